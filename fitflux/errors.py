@@ -1,0 +1,15 @@
+"""The one exception that bad input raises, and help with wording it."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+
+class InputError(ValueError):
+    """Something the user can mend. The message names the file, the place and the cure."""
+
+
+def did_you_mean(word: str, known: Iterable[str]) -> str:
+    """A sentence naming the near matches of a word, with a leading space; empty if none is near."""
+    by_folded = {str(name).casefold(): str(name) for name in known}
+    near = get_close_matches(word.casefold(), by_folded, n=4, cutoff=0.6)
+    return f" Did you mean {', '.join(by_folded[name] for name in near)}?" if near else ""
