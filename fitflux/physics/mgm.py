@@ -1,0 +1,135 @@
+"""The modified gradient method (Wu et al. 2015), which reaches down into the canopy.
+
+F = −(C₁ − C₃)/(Ra + R_in), where Ra runs from the upper level down to the canopy top h and R_in
+from there to the lower level. Lengths are in m, and x = z/h.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+from numpy.polynomial import legendre
+from scipy.special import betaln, xlogy
+
+from fitflux.arrays import Array, Numeric
+from fitflux.physics.stability import StabilityFunctions, wind_profile
+
+DIFFUSIVITY_RATIO = 0.8  # Kc/Km
+CONSTANT_BELOW = 0.7  # the x below which Km no longer changes
+
+
+def displacement_height(canopy_height: Numeric, lai: Numeric) -> Numeric:
+    """d from the leaf area index (equation 21)."""
+    return canopy_height * (0.1 + lai**0.2 / 2)
+
+
+def roughness_length(canopy_height: Numeric, lai: Numeric) -> Numeric:
+    """z0 from the leaf area index (equation 20)."""
+    return canopy_height * (0.215 - lai**0.25 / 10)
+
+
+def beta_leaf_density(x: Numeric, p: Numeric, q: Numeric) -> Numeric:
+    """a(z) h/LAI shaped as x^(p − 1) (1 − x)^(q − 1), for 0 ≤ x ≤ 1. Its integral is 1."""
+    return np.exp(xlogy(p - 1, x) + xlogy(q - 1, 1 - x) - betaln(p, q))
+
+
+def tabulated_leaf_density(x: Numeric, table_x: Numeric, table_density: Numeric) -> Numeric:
+    """a(z) h/LAI from a table in any unit and order, scaled to an integral of 1 over 0 ≤ x ≤ 1.
+
+    It is linear between the entries. Beyond them it falls to zero at the ground and at the top.
+    """
+    order = np.argsort(table_x)
+    knots, values = np.asarray(table_x, float)[order], np.asarray(table_density, float)[order]
+    if knots[0] > 0:
+        knots, values = np.append(0.0, knots), np.append(0.0, values)
+    if knots[-1] < 1:
+        knots, values = np.append(knots, 1.0), np.append(values, 0.0)
+    inside = np.clip(knots, 0.0, 1.0)
+    return np.interp(x, knots, values) / np.trapezoid(np.interp(inside, knots, values), inside)
+
+
+def canopy_top_wind(
+    wind: Numeric,
+    wind_above_d: Numeric,
+    top_above_d: Numeric,
+    roughness: Numeric,
+    inverse_length: Numeric,
+    functions: StabilityFunctions,
+) -> Numeric:
+    """u_h [m s⁻¹] from the wind measured higher up (equation 18, with ψm's sign corrected).
+
+    Both heights are above d. The result is positive only if `top_above_d` exceeds `roughness`.
+    """
+    at_top = wind_profile(top_above_d, roughness, inverse_length, functions)
+    return wind * at_top / wind_profile(wind_above_d, roughness, inverse_length, functions)
+
+
+def in_canopy_wind(x: Numeric, top_wind: Numeric, attenuation: Numeric) -> Numeric:
+    """u = u_h exp(−attenuation (1 − x)) (equation 17)."""
+    return top_wind * np.exp(attenuation * (x - 1))
+
+
+def in_canopy_resistance(integral: Numeric, top_wind: Numeric, ustar: Numeric) -> Numeric:
+    """R_in = G u_h/u*² [s m⁻¹], with G from `canopy_integral`."""
+    return integral * (top_wind / ustar**2)
+
+
+def _quadrature(panels: int = 8, order: int = 6) -> tuple[Array, Array, Array]:
+    """Nodes on (0, 1), their weights, and the matrix that integrates from 0 to each node.
+
+    The rule is Gauss-Legendre on equal panels of t, where x = (1 − cos πt)/2. Panels confine the
+    error from a table's kinks, and the cosine smooths a beta shape's fractional powers at the ends.
+    """
+    roots, weights = legendre.leggauss(order)
+    basis = np.linalg.inv(legendre.legvander(roots, order - 1))
+    own_panel = legendre.legval(roots, legendre.legint(basis, lbnd=-1))
+    earlier_panels = np.kron(
+        np.triu(np.ones((panels, panels)), 1), weights[:, None].repeat(order, 1)
+    )
+    angle = np.pi * (np.arange(panels)[:, None] + (roots + 1) / 2).ravel() / panels
+    jacobian = np.pi * np.sin(angle) / (4 * panels)
+    cumulative = jacobian[:, None] * (np.kron(np.eye(panels), own_panel) + earlier_panels)
+    return (1 - np.cos(angle)) / 2, jacobian * np.tile(weights, panels), cumulative
+
+
+_NODES, _WEIGHTS, _CUMULATIVE = _quadrature()
+
+
+def canopy_integral(
+    attenuation: Numeric,
+    leaf_density: Callable[[Array], Array],
+    lower_over_h: float,
+    conserve_momentum: bool = False,
+) -> Numeric:
+    """G = R_in u*²/u_h, which does not depend on the weather (equations 10 and 13 to 17).
+
+    R_in = ∫ dz/(0.8 Km) from x = `lower_over_h` to the top. Km is the stress, which is the drag of
+    the leaves below, over the wind shear; it is constant below x = 0.7.
+
+    `leaf_density` maps a 1-D array of x to densities on any scale, of shape (nodes,) or (k, nodes).
+    `attenuation` is a float or has shape (k, 1). G has shape (k, 1) if either varies by draw, and
+    is otherwise a float. It is infinite if there are no leaves below the lower level to carry drag.
+
+    The published drag coefficient does not make the stress at the top equal u*².
+    `conserve_momentum` scales it so that it does.
+    """
+    split = max(lower_over_h, CONSTANT_BELOW)
+    n = _NODES.size
+    x = np.concatenate([split * _NODES, split + (1 - split) * _NODES])
+    weights = np.concatenate([split * _WEIGHTS, (1 - split) * _WEIGHTS])[:, None]
+
+    density = leaf_density(x)
+    wind = in_canopy_wind(x, 1.0, attenuation)
+    drag = density * wind * wind
+    stress_at_split = drag[..., :n] @ weights[:n]
+    # Near a kink, the interpolating polynomial's integral can dip below zero.
+    stress = stress_at_split + (1 - split) * np.maximum(drag[..., n:] @ _CUMULATIVE, 0.0)
+    # The stress that counts as u*², in the same arbitrary unit.
+    unit = drag @ weights if conserve_momentum else (density @ weights) * (wind @ weights) ** 2
+
+    with np.errstate(divide="ignore", over="ignore"):
+        path = (wind[..., n:] / stress) @ weights[n:]
+        if lower_over_h < split:
+            split_wind = in_canopy_wind(split, 1.0, attenuation)
+            path = path + (split - lower_over_h) * split_wind / stress_at_split
+        integral = attenuation * unit * path / DIFFUSIVITY_RATIO
+    return integral if integral.ndim > 1 else float(integral[0])

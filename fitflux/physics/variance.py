@@ -1,0 +1,172 @@
+"""The flux-variance method (Padro et al. 1992).
+
+Fluxes are kinematic (the scalar's unit times m s⁻¹) and are magnitudes: a variance has no sign.
+"""
+
+from enum import IntEnum
+from typing import NamedTuple
+
+import numpy as np
+
+from fitflux.arrays import Array, Numeric
+from fitflux.physics.constants import GRAVITY, KAPPA, LATENT_BUOYANCY
+
+# Wesely's constants of φ, and those of σ_w/u*, as Padro et al. give them.
+A1, A2 = 1.85, 1.25
+C1, C2 = 1.3, 2.0
+
+
+class Regime(IntEnum):
+    """Which equation gave a row's solution or, if negative, why it has none."""
+
+    STABLE = 0
+    NEAR_NEUTRAL = 1
+    UNSTABLE = 2
+    FREE_CONVECTION = 3
+    MISSING = -1
+    NO_TURBULENCE = -2  # σ_w ≤ 0
+    NO_VARIANCE = -3  # σ_v ≤ 0
+
+
+class VarianceSolution(NamedTuple):
+    """What `from_variances` finds. Free convection has a flux, but its 1/L and u* are NaN."""
+
+    inverse_length: Numeric  # m⁻¹
+    ustar: Numeric  # m s⁻¹
+    flux: Numeric  # magnitude of the buoyancy flux, K m s⁻¹
+    regime: Numeric  # integer values of `Regime`
+    convective_velocity: Numeric  # u* (−ζ)^⅓ in m s⁻¹; zero in stable air
+
+    def scalar_flux(self, sigma: Numeric, a1: Numeric, a2: Numeric) -> Numeric:
+        """|F| = σ u*/φ of another scalar with its own constants, in free convection too."""
+        return sigma * np.fmax(self.ustar / a1, self.convective_velocity / a2)
+
+
+class WeaverFit(NamedTuple):
+    """Weaver's constants. One whose stability range holds no rows is NaN."""
+
+    a1: float
+    a2: float
+    iterations: int
+    converged: bool
+
+
+def phi(zeta: Numeric, a1: Numeric = A1, a2: Numeric = A2) -> Numeric:
+    """φ = σ u*/|F|: a1 where ζ ≥ −(a2/a1)³, and a2 (−ζ)^−⅓ beyond (equations 2 and 3)."""
+    return 1 / np.maximum(1 / a1, np.cbrt(-zeta) / a2)
+
+
+def sigma_w_over_ustar(zeta: Numeric, c1: Numeric = C1, c2: Numeric = C2) -> Numeric:
+    """σ_w/u*: c1 in stable air and c1 (1 − c2 ζ)^⅓ in unstable air (equation 5)."""
+    return c1 * np.cbrt(1 - c2 * np.minimum(zeta, 0.0))
+
+
+def ratio_method(sigma: Numeric, reference_sigma: Numeric, reference_flux: Numeric) -> Numeric:
+    """|F| from a reference scalar's flux (equation 1); NaN where the reference does not vary."""
+    return np.abs(reference_flux) * sigma / np.where(reference_sigma > 0, reference_sigma, np.nan)
+
+
+def virtual_sigma(
+    sigma_t: Numeric, sigma_q: Numeric, latent_heat: Numeric, rho_cp: Numeric
+) -> Numeric:
+    """σ_v [K] from those of temperature [K] and vapour density [kg m⁻³], as in equation 9.
+
+    The sum assumes that H and LE share a sign. A sonic temperature's σ is close to σ_v as it is.
+    """
+    return sigma_t + LATENT_BUOYANCY * latent_heat * sigma_q / rho_cp
+
+
+def from_variances(
+    sigma_w: Numeric,
+    sigma_v: Numeric,
+    direction: Numeric,
+    theta: Numeric,
+    z_above_d: Numeric,
+    a1: Numeric = A1,
+    a2: Numeric = A2,
+    c1: Numeric = C1,
+    c2: Numeric = C2,
+) -> VarianceSolution:
+    """Solve equations 2 to 5 for L, u* and the buoyancy flux, from σ_w [m s⁻¹] and σ_v [K] alone.
+
+    `direction` is positive (or true) where the heat flux is upward, `theta` is in K, `z_above_d`
+    in m, and a1 and a2 are heat's.
+
+    With Z = z − d and A = (σ_w/c1)² θ/(κ g σ_v), stable air has L = A a1 (equation 9). In unstable
+    air x = −L is the smaller of the roots of x (x + c2 Z)² = (A a1)³ and x + c2 Z = (A a2)^1.5/√Z,
+    which is the one that lies in its own range of ζ. If it is not positive, u* has dropped out and
+    F = σ_v^1.5 (κ g Z/θ)^0.5/a2^1.5. The printed equation 10 is not used: it was derived with
+    +⅓ as the exponent of φ, and does not solve the other four.
+    """
+    missing = np.isnan(sigma_w + sigma_v + direction + theta + z_above_d)
+    solvable = (sigma_w > 0) & (sigma_v > 0) & ~missing
+    upward = direction > 0
+    buoyancy = KAPPA * GRAVITY / theta
+    neutral_ustar = np.where(solvable, sigma_w, np.nan) / c1
+    scale = neutral_ustar**2 / (buoyancy * sigma_v)
+
+    shift = c2 * z_above_d
+    near_neutral = _near_neutral_root(scale * a1, shift)
+    unstable = scale * a2 * np.sqrt(scale * a2 / z_above_d) - shift
+    free = upward & (unstable <= 0)
+    length = np.where(upward, -np.minimum(near_neutral, unstable), scale * a1)
+    inverse_length = 1 / np.where(free, np.nan, length)
+
+    ustar = sigma_w / sigma_w_over_ustar(z_above_d * inverse_length, c1, c2)
+    free_velocity = np.sqrt(buoyancy * z_above_d * np.where(free, sigma_v, np.nan) / a2)
+    forced_velocity = ustar * np.cbrt(np.maximum(-z_above_d * inverse_length, 0.0))
+    convective_velocity = np.where(free, free_velocity, forced_velocity)
+    flux = sigma_v * np.fmax(ustar / a1, convective_velocity / a2)
+
+    cases = {
+        Regime.MISSING: missing,
+        Regime.NO_TURBULENCE: sigma_w <= 0,
+        Regime.NO_VARIANCE: sigma_v <= 0,
+        Regime.STABLE: direction <= 0,
+        Regime.FREE_CONVECTION: free,
+        Regime.UNSTABLE: unstable < near_neutral,
+    }
+    regime = np.select(list(cases.values()), list(cases), Regime.NEAR_NEUTRAL)
+    return VarianceSolution(inverse_length, ustar, flux, regime[()], convective_velocity[()])
+
+
+def _near_neutral_root(length: Numeric, shift: Numeric) -> Numeric:
+    """The x of x (x + shift)² = length³: Cardano's formula for √x, arranged without subtraction."""
+    p = shift / 3
+    q = length * np.sqrt(length) / 2
+    w2 = np.cbrt(q + np.sqrt(q * q + p * p * p)) ** 2
+    return (2 * q / (w2 + p + p * p / w2)) ** 2
+
+
+def weaver_fit(
+    sigma: Array,
+    ustar: Array,
+    zeta: Array,
+    flux: Array,
+    a1: float = A1,
+    a2: float = A2,
+    max_iterations: int = 100,
+) -> WeaverFit:
+    """Fit a1 and a2 from the given start by Weaver's (1990) method, as Padro et al. do.
+
+    In each stability range the measured |F| is regressed through the origin on the estimate, and
+    the range's constant is divided by the slope. That moves the border between the ranges, so it
+    is repeated until the constants settle. Rows with a missing value are ignored.
+    """
+    usable = np.isfinite(sigma + ustar + zeta + flux)
+    product, zeta, measured = (sigma * ustar)[usable], zeta[usable], np.abs(flux[usable])
+    for iteration in range(1, max_iterations + 1):
+        estimate = product / phi(zeta, a1, a2)
+        convective = zeta < -((a2 / a1) ** 3)
+        slopes = np.array([_slope(estimate[r], measured[r]) for r in (~convective, convective)])
+        fitted = np.array([a1, a2]) / slopes
+        if not np.any(np.abs(slopes - 1) > 1e-9):
+            return WeaverFit(float(fitted[0]), float(fitted[1]), iteration, True)
+        a1, a2 = np.where(np.isnan(fitted), [a1, a2], fitted)
+    return WeaverFit(float(a1), float(a2), max_iterations, False)
+
+
+def _slope(x: Array, y: Array) -> float:
+    """Slope of a regression through the origin; NaN unless there is a positive one."""
+    cross = float(x @ y)
+    return cross / float(x @ x) if cross > 0 else np.nan
