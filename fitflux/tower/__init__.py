@@ -1,0 +1,1 @@
+"""The tower table: its variables, its readers, site facts and screens."""

@@ -1,0 +1,221 @@
+"""Checks that a table's values, signs and clock are what its column names promise."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from fitflux.arrays import Array
+from fitflux.tower.variables import Variable, split_name, variable_of
+
+# Units that a column is often in by mistake, with the scale and offset to the table's unit.
+_MISTAKES: dict[str, list[tuple[str, float, float]]] = {
+    "°C": [("K", 1, -273.15), ("degF", 5 / 9, -160 / 9)],
+    "kPa": [("hPa", 0.1, 0), ("Pa", 1e-3, 0), ("bar", 100, 0)],
+    "hPa": [("Pa", 0.01, 0)],
+    "%": [("fraction", 100, 0)],
+    "m s⁻¹": [("cm s-1", 0.01, 0)],
+    "µmol mol⁻¹": [("mg m-3", 0.55, 0), ("mmol m-3", 24, 0), ("mol mol-1", 1e6, 0)],
+    "mmol mol⁻¹": [("mol mol-1", 1e3, 0), ("mmol m-3", 0.024, 0), ("umol mol-1", 1e-3, 0)],
+    "nmol mol⁻¹": [("umol mol-1", 1e3, 0), ("mol mol-1", 1e9, 0)],
+}
+_RADIATION = ("SW_IN", "PPFD_IN", "NETRAD")
+_ENOUGH = 48  # rows, below which a statistic says little
+_SAMPLE = 5000  # rows that settle a median or a correlation
+
+
+@dataclass(frozen=True)
+class Finding:
+    """Something wrong with a column. It is fatal if the whole column cannot be in its unit."""
+
+    column: str
+    message: str
+    fatal: bool
+
+
+def check_table(
+    table: pd.DataFrame,
+    *,
+    latitude: float | None = None,
+    longitude: float | None = None,
+    utc_offset: float | None = None,
+) -> list[Finding]:
+    """Look for impossible values, wrong units, reversed fluxes and a wrong clock.
+
+    Site facts [degrees north, degrees east, hours] default to those that the file gave.
+    """
+    site = table.attrs.get("site", {})
+    findings = check_units(table)
+    wrong = {finding.column for finding in findings}
+    for column, variable in _recognised(table):
+        if column not in wrong:
+            findings += _impossible(table[column], variable)
+    findings += _reversed_fluxes(table)
+    return findings + _clock(
+        table,
+        site.get("latitude") if latitude is None else latitude,
+        site.get("longitude") if longitude is None else longitude,
+        site.get("utc_offset") if utc_offset is None else utc_offset,
+    )
+
+
+def check_units(table: pd.DataFrame) -> list[Finding]:
+    """The fatal findings alone: columns that as a whole cannot be in their unit."""
+    findings = []
+    for column, variable in _recognised(table):
+        values = _thinned(table[column].to_numpy(dtype=float))
+        if not values.size:
+            continue
+        median = float(np.median(values))
+        low, high = variable.usual or (variable.low, variable.high)
+        if not low <= median <= high:
+            fits = [
+                unit
+                for unit, scale, offset in _MISTAKES.get(variable.unit, [])
+                if variable.usual or variable.name in ("PA", "TS", "CH4", "N2O")
+                if low <= median * scale + offset <= high
+            ]
+            fact = f"has a median of {median:.4g}, which cannot be in {variable.unit}"
+            findings.append(_wrong_unit(column, fact, fits[0] if fits else None))
+        elif column == "VPD" and (fact := _vpd_in_kpa(table, values)):
+            findings.append(_wrong_unit(column, fact, "kPa"))
+    return findings
+
+
+def _recognised(table: pd.DataFrame) -> list[tuple[str, Variable]]:
+    numeric = (column for column, dtype in table.dtypes.items() if dtype.kind in "fiu")
+    return [(column, variable) for column in numeric if (variable := variable_of(column))]
+
+
+def _thinned(values: Array) -> Array:
+    """Enough of the finite values for a median. The stride is prime to a day's periods."""
+    stride = 6 * (len(values) // (6 * _SAMPLE)) + 1
+    sample = values[::stride]
+    sample = sample[np.isfinite(sample)]
+    return sample if len(sample) >= 10 * _ENOUGH else values[np.isfinite(values)]
+
+
+def _wrong_unit(column: str, fact: str, likely: str | None) -> Finding:
+    guess = f"It looks like {likely}." if likely else "Check its unit and its mark for missing."
+    entry = f'{column} = {{ column = "{column}", unit = "{likely or "..."}" }}'
+    return Finding(column, f"{column} {fact}. {guess} State it in [data.columns]: {entry}", True)
+
+
+def _vpd_in_kpa(table: pd.DataFrame, vpd: Array) -> str:
+    """VPD in kPa lies within the range of hPa, so it is held against temperature and humidity."""
+    if "TA" not in table:
+        return ""
+    celsius = table["TA"].where(table["TA"].between(-60, 60))
+    saturation = 6.112 * np.exp(17.62 * celsius / (243.12 + celsius))
+    if "RH" in table and table["RH"].max() > 1.5:
+        expected = saturation * (1 - table["RH"] / 100)
+        ratio = (table["VPD"] / expected)[expected > 1].dropna()
+        if len(ratio) >= 3:
+            tenth = 0.06 < ratio.median() < 0.16
+            return "is a tenth of what TA and RH give in hPa" if tenth else ""
+    # No site keeps its air above 88 % humidity through a week of warm afternoons.
+    deficit = (table["VPD"] / saturation)[celsius > 10].dropna()
+    if len(deficit) >= 7 * _ENOUGH and vpd.max() > 0.3 and deficit.quantile(0.99) < 0.105:
+        return "would in hPa mean air that is always near saturation"
+    return ""
+
+
+def _impossible(values: pd.Series, variable: Variable) -> list[Finding]:
+    bad = values[(values < variable.low) | (values > variable.high)]
+    if bad.empty:
+        return []
+    worst = int(np.argmax(np.maximum(variable.low - bad, bad - variable.high)))
+    repeated = len(bad) > 2 and bad.nunique() == 1
+    cause = "a mark for missing: list it in [data] missing" if repeated else "a sensor fault"
+    message = (
+        f"{values.name} is outside {variable.low:g} to {variable.high:g} {variable.unit} in "
+        f"{len(bad):,} of {values.count():,} rows (worst {bad.iloc[worst]:.5g}, at "
+        f"{bad.index[worst]:%Y-%m-%d %H:%M}). The likely cause is {cause}."
+    )
+    return [Finding(str(values.name), message, False)]
+
+
+def _daylight(table: pd.DataFrame) -> tuple[str, pd.Series] | None:
+    """The first radiation column with enough possible values."""
+    known = dict(_recognised(table))
+    for column in (name for name in _RADIATION if name in known):
+        values = table[column][table[column].between(known[column].low, known[column].high)]
+        if len(values) >= _ENOUGH and values.max() > 50:
+            return column, values
+    return None
+
+
+def _reversed_fluxes(table: pd.DataFrame) -> list[Finding]:
+    """Heat and vapour go up as the sun does, CO₂ goes down, and ozone always goes down."""
+    hour = table.index.hour + table.index.minute / 60
+    by_clock = pd.Series(-np.cos(2 * np.pi * hour / 24), index=table.index)
+    name, sun = _daylight(table) or ("the time of day", by_clock)
+    findings = []
+    for column, variable in _recognised(table):
+        values = table[column].dropna()
+        if len(values) < 2 * _ENOUGH:
+            continue
+        base = split_name(column)[0]
+        fact = ""
+        if base in ("FO3", "FHNO3") and (values > 0).mean() > 0.75:
+            fact = "is mostly upward, though this gas deposits"
+        elif base in ("H", "LE", "FC", "NEE"):
+            pair = pd.concat([values, sun], axis=1, join="inner")
+            pair = pair.iloc[:: 6 * (len(pair) // (6 * _SAMPLE)) + 1]
+            rise = pair.corr(method="spearman", min_periods=_ENOUGH).iloc[0, 1]
+            bright = pair.iloc[:, 0][pair.iloc[:, 1] >= pair.iloc[:, 1].quantile(0.8)].median()
+            dark = pair.iloc[:, 0][pair.iloc[:, 1] <= pair.iloc[:, 1].quantile(0.3)].median()
+            if variable.gas == "CO2" and rise > 0.3 and dark < 0 < bright:
+                fact = f"rises with {name} and is downward at night"
+            elif variable.gas != "CO2" and rise < -0.3 and bright < 0:
+                fact = f"falls with {name} and is downward by day"
+        if fact:
+            cure = f'{column} = {{ column = "{column}", sign = -1 }}'
+            message = (
+                f"{column} {fact}, so its sign looks reversed (upward is positive here). "
+                f"If so, state it in [data.columns]: {cure}"
+            )
+            findings.append(Finding(column, message, False))
+    return findings
+
+
+def _clock(
+    table: pd.DataFrame, latitude: float | None, longitude: float | None, utc_offset: float | None
+) -> list[Finding]:
+    """Compare the phase of radiation's daily cycle with solar noon."""
+    light = _daylight(table)
+    if light is None or (latitude is not None and abs(latitude) > 85):
+        return []
+    column, values = light
+    middle = values.index - pd.Timedelta(minutes=table.attrs.get("step_minutes", 30) / 2)
+    hour = (middle.hour + middle.minute / 60).to_numpy()
+    # Means by hour of day, so that gaps at one time of day do not pull the phase.
+    cycle = pd.DataFrame({"hour": hour, "light": values.clip(lower=0).to_numpy()})
+    cycle = cycle.groupby(hour.astype(int)).mean()
+    if len(cycle) < 24:
+        return []
+    phase = np.angle(np.sum(cycle["light"] * np.exp(2j * np.pi * cycle["hour"] / 24)))
+    peak = phase * 12 / np.pi % 24
+    if longitude is None or utc_offset is None:
+        # Standard time is within two and a half hours of the sun nearly everywhere.
+        noon, tolerance, reference = 12.0, 2.5, "12:00"
+    else:
+        from pvlib.solarposition import equation_of_time_spencer71
+
+        minutes = equation_of_time_spencer71(middle.dayofyear.to_numpy())
+        equation = np.average(minutes, weights=values.clip(lower=0))
+        noon, tolerance = (12 + utc_offset - longitude / 15 - equation / 60) % 24, 1.0
+        reference = f"solar noon ({_hhmm(noon)})"
+    late = (peak - noon + 12) % 24 - 12
+    if abs(late) <= tolerance:
+        return []
+    message = (
+        f"{column} peaks at {_hhmm(peak)}, {abs(late):.1f} h {'after' if late > 0 else 'before'} "
+        f"{reference}. The clock may be in UTC or summer time: set [data.time] shift_hours = "
+        f"{-round(late)}, or check longitude and utc_offset in [site]."
+    )
+    return [Finding(column, message, False)]
+
+
+def _hhmm(hour: float) -> str:
+    return "{:02d}:{:02d}".format(*divmod(round(hour * 60) % 1440, 60))

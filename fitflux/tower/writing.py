@@ -1,0 +1,59 @@
+"""Tables to CSV that is exact and safe to open in a spreadsheet."""
+
+import os
+import re
+import uuid
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from fitflux.errors import InputError
+from fitflux.tower.variables import FLUX_OF_GAS, INDEX
+
+# Text that already has apostrophes before the sign gets one more, so that reading can undo it.
+_FORMULA = re.compile(r"'*(?:[\t\r]|\s*[=+\-@])")
+
+
+def neutralise(cell: Any) -> Any:
+    """Put an apostrophe before text that a spreadsheet would run as a formula."""
+    return f"'{cell}" if isinstance(cell, str) and _FORMULA.match(cell) else cell
+
+
+def restore(text: str) -> str:
+    """Undo `neutralise`."""
+    return text[1:] if text.startswith("'") and _FORMULA.match(text) else text
+
+
+def csv_text(frame: pd.DataFrame, *, index: bool) -> str:
+    """A frame as CSV, with floats at full precision, missing values empty and no live formula."""
+    safe = frame.reset_index(allow_duplicates=True) if index else frame.copy(deep=False)
+    for position, dtype in enumerate(safe.dtypes):
+        if dtype.kind not in "biufmM":
+            safe.isetitem(position, safe.iloc[:, position].astype(object).map(neutralise))
+    safe.columns = pd.Index([neutralise(str(name)) for name in safe.columns])
+    return str(safe.to_csv(index=False, lineterminator="\n"))
+
+
+def write_table(table: pd.DataFrame, path: str | os.PathLike[str]) -> None:
+    """Write a tower table as CSV that `read` reads back. An earlier file survives a failure."""
+    frame = table.rename_axis(INDEX).reset_index()
+    if step := table.attrs.get("step_minutes"):
+        frame.insert(0, "TIMESTAMP_START", frame[INDEX] - pd.Timedelta(minutes=step))
+    # In a file, the column of the uncorrected flux is what marks a σ as that of a density.
+    for gas, flux in FLUX_OF_GAS.items():
+        if f"{gas}_SIGMA" in table.attrs.get("density_sigma", ()):
+            frame[f"{flux}_UNCORR"] = frame.get(f"{flux}_UNCORR", float("nan"))
+    target = Path(path)
+    draft = target.parent / f".{uuid.uuid4().hex}.part"
+    try:
+        target.parent.mkdir(parents=True, exist_ok=True)
+        try:
+            draft.write_text(csv_text(frame, index=False), encoding="utf-8", newline="")
+            draft.replace(target)
+        finally:
+            draft.unlink(missing_ok=True)
+    except OSError as error:
+        raise InputError(
+            f"{target}: cannot be written ({error.strerror}). Choose another file."
+        ) from error
