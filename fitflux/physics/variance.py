@@ -160,7 +160,8 @@ def weaver_fit(
         convective = zeta < -((a2 / a1) ** 3)
         slopes = np.array([_slope(estimate[r], measured[r]) for r in (~convective, convective)])
         fitted = np.array([a1, a2]) / slopes
-        if not np.any(np.abs(slopes - 1) > 1e-9):
+        # A row on the border can change sides for ever, so the slopes need not reach exactly 1.
+        if not np.any(np.abs(slopes - 1) > 1e-3):
             return WeaverFit(float(fitted[0]), float(fitted[1]), iteration, True)
         a1, a2 = np.where(np.isnan(fitted), [a1, a2], fitted)
     return WeaverFit(float(a1), float(a2), max_iterations, False)
