@@ -202,7 +202,7 @@ def _clock(
     else:
         from pvlib.solarposition import equation_of_time_spencer71
 
-        minutes = equation_of_time_spencer71(middle.dayofyear.to_numpy())
+        minutes = equation_of_time_spencer71(middle.day_of_year.to_numpy())
         equation = np.average(minutes, weights=values.clip(lower=0))
         noon, tolerance = (12 + utc_offset - longitude / 15 - equation / 60) % 24, 1.0
         reference = f"solar noon ({_hhmm(noon)})"

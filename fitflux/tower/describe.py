@@ -1,0 +1,52 @@
+"""The facts about a tower table that `fitflux inspect` prints."""
+
+from dataclasses import asdict
+from typing import Any
+
+import pandas as pd
+
+from fitflux.tower.checks import check_table
+from fitflux.tower.variables import variable_of
+
+
+def describe(table: pd.DataFrame) -> dict[str, Any]:
+    """Format, period, gaps, columns, findings, notes and site facts, as plain JSON values.
+
+    `start` and `end` are the ends of the first and last period. `gaps` counts the periods that
+    have no row, and a column's `share` is that of the rows in which it has a value.
+    """
+    findings = check_table(table)
+    said = {finding.message for finding in findings}
+    share = table.notna().mean()
+    return {
+        "format": table.attrs.get("format"),
+        "files": list(table.attrs.get("files", [])),
+        "rows": len(table),
+        "start": f"{table.index[0]:%Y-%m-%d %H:%M}",
+        "end": f"{table.index[-1]:%Y-%m-%d %H:%M}",
+        "step_minutes": table.attrs.get("step_minutes"),
+        "gaps": _gaps(table),
+        "columns": {
+            column: {"unit": v.unit, "share": float(share[column]), "description": v.description}
+            for column in table
+            if (v := variable_of(column))
+        },
+        "unknown": [column for column in table if variable_of(column) is None],
+        "density_sigma": list(table.attrs.get("density_sigma", [])),
+        "findings": [asdict(finding) for finding in findings],
+        "notes": [note for note in table.attrs.get("notes", []) if note not in said],
+        "site": dict(table.attrs.get("site", {})),
+    }
+
+
+def _gaps(table: pd.DataFrame) -> dict[str, Any]:
+    step = table.attrs.get("step_minutes")
+    if not step or len(table) < 2:
+        return {"count": 0, "periods": 0, "longest_hours": 0.0}
+    intervals = table.index.to_series().diff().dropna() / pd.Timedelta(minutes=step)
+    absent = (intervals.round() - 1).clip(lower=0)
+    return {
+        "count": int((absent > 0).sum()),
+        "periods": int(absent.sum()),
+        "longest_hours": float(absent.max() * step / 60),
+    }

@@ -1,0 +1,65 @@
+"""AmeriFlux BASE and upload files, and FLUXNET2015 and ICOS files, which share their names."""
+
+import re
+
+import numpy as np
+
+from fitflux.tower.formats.layout import Layout, keep_measured
+from fitflux.tower.sheet import Sheet, fold
+from fitflux.tower.variables import FLUXES, VARIABLES, split_name
+
+_NEE = ("_VUT_REF", "_CUT_REF", "_VUT_USTAR50", "_CUT_USTAR50")
+# Gap-filled versions of a variable, best first.
+_FILLED = ("_F_MDS", *_NEE, "_F", "_PI_F")
+_ALIASES = {"tau_ssitc_test": "USTAR_QC"} | {
+    f"{flux}_ssitc_test".lower(): f"{flux}_QC" for flux in FLUXES
+}
+
+
+def ameriflux(sheet: Sheet) -> Layout | None:
+    """Recognised by the names of the time stamps."""
+    if not (sheet.has("TIMESTAMP_END") or sheet.has("TIMESTAMP_START")):
+        return None
+    if any("_F_MDS" in column.upper() for column in sheet.columns):
+        name = "FLUXNET"
+    else:
+        base = any(re.match(r"#\s*site", row[0], re.I) for row in sheet.above)
+        name = "AmeriFlux BASE" if base else "AmeriFlux"
+    return Layout(name, measured_names(sheet))
+
+
+def measured_names(sheet: Sheet) -> dict[str, str]:
+    """The table's names for qualified ones, once the gap-filled values are blanked."""
+    names = dict(_ALIASES)
+    filled: dict[str, list[tuple[int, str]]] = {}
+    for column in sheet.columns:
+        stem, place = split_name(fold(column).upper())
+        if stem.endswith("_PI") and stem[:-3] in VARIABLES and not sheet.has(stem[:-3] + place):
+            names[fold(column)] = stem[:-3] + place
+        for rank, suffix in enumerate(_FILLED):
+            if stem.endswith(suffix) and (base := stem.removesuffix(suffix)) in VARIABLES:
+                filled.setdefault(base + place, []).append((rank, column))
+    flags, unflagged = {}, []
+    for name, ranked in filled.items():
+        versions = [column for _, column in sorted(ranked)]
+        if name == "LE" and not sheet.has("LE_F"):
+            sheet.put("LE_F", sheet.numbers(versions[0]), sheet.units.get(versions[0]))
+        if sheet.has(name) or name in names.values():
+            continue
+        flagged = [column for column in versions if sheet.has(f"{fold(column)}_qc")]
+        if not flagged:
+            unflagged.append(versions[0])
+            continue
+        # FLUXNET leaves a version empty where its method could not run.
+        column = next((c for c in flagged if not np.isnan(sheet.numbers(c)).all()), flagged[0])
+        flags[column] = f"{fold(column)}_qc"
+        names[fold(column)] = name
+        if name == "NEE":
+            names[f"{fold(column)}_randunc"] = "NEE_RANDUNC"
+    keep_measured(sheet, flags)
+    if unflagged:
+        sheet.notes.append(
+            f"{', '.join(unflagged)}: gap-filled with no flag to tell the measured values, so not "
+            "taken as measurements. [data.columns] can name one to use it all the same."
+        )
+    return names

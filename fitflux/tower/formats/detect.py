@@ -1,0 +1,25 @@
+"""Telling which format a sheet is in."""
+
+from fitflux.tower.formats import ameriflux, campbell, eddypro, r_packages
+from fitflux.tower.formats.layout import COMMON_NAMES, Layout
+from fitflux.tower.sheet import Sheet
+
+# Each returns None for a sheet that is not its own. The more particular come first.
+_FORMATS = (
+    campbell.toa5,
+    eddypro.full_output,
+    eddypro.fluxnet_output,
+    ameriflux.ameriflux,
+    eddypro.biomet,
+    r_packages.bigleaf,
+    r_packages.reddyproc,
+)
+
+
+def detect(sheet: Sheet, otherwise: str) -> Layout:
+    """The sheet's layout, with gap-filled values blanked and derived columns added to the sheet."""
+    for recognise in _FORMATS:
+        if layout := recognise(sheet):
+            return layout
+    names = COMMON_NAMES | ameriflux.measured_names(sheet)
+    return Layout(otherwise, names, has_units=False)

@@ -1,0 +1,71 @@
+"""What a format knows about a sheet."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from fitflux.arrays import Array
+from fitflux.tower.sheet import Sheet
+from fitflux.tower.spec import QcScale, TimeSpec
+
+# Other people's names for the table's variables, in lower case.
+COMMON_NAMES = {
+    alias: name
+    for name, aliases in {
+        "TA": "tair t_air airt airtc airtc_avg air_temp air_temperature",
+        "TS": "tsoil",
+        "PA": "air_pressure psurf",
+        "WS": "wind_speed",
+        "WD": "wind_dir wind_direction winddir",
+        "USTAR": "u* u_star",
+        "NETRAD": "rn rnet net_radiation",
+        "SW_IN": "rg swin swdown",
+        "SW_OUT": "swout swup",
+        "LW_IN": "lwin lwdown lw_down",
+        "LW_OUT": "lwout lwup lw_up",
+        "PPFD_IN": "ppfd",
+        "P": "precip p_rain",
+    }.items()
+    for alias in aliases.split()
+}
+
+
+@dataclass
+class Layout:
+    """A format's reading of one sheet. Keys are the sheet's column names in lower case.
+
+    `names` maps them to the table's. Other columns are matched by their own name.
+    `units` overrides the sheet's units row, and `has_units` says that the format fixes the
+    remaining units to be the table's. `air` is the molar density of air [mol m⁻³].
+    """
+
+    format: str
+    names: dict[str, str] = field(default_factory=dict)
+    units: dict[str, str] = field(default_factory=dict)
+    time: TimeSpec = field(default_factory=TimeSpec)
+    has_units: bool = True
+    qc_scale: QcScale | None = None
+    air: Array | None = None
+
+
+def keep_measured(sheet: Sheet, flags: dict[str, str]) -> None:
+    """Blank each column where its gap-fill flag is not 0, and take the flag out of the sheet."""
+    removed = {}
+    for column, flag in flags.items():
+        values = sheet.numbers(column)
+        filled = (sheet.numbers(flag) != 0) & ~np.isnan(values)
+        sheet.put(column, np.where(filled, np.nan, values))
+        if filled.any():
+            removed[column] = int(filled.sum())
+    for flag in set(flags.values()):
+        sheet.remove(flag)
+    if removed:
+        counts = ", ".join(f"{column} {count:,}" for column, count in removed.items())
+        sheet.notes.append(f"Gap-filled values were removed: {counts}.")
+
+
+def note_site(sheet: Sheet, **facts: Array) -> None:
+    """Record the median of each site fact that has values."""
+    for name, values in facts.items():
+        if len(finite := values[np.isfinite(values)]):
+            sheet.site[name] = round(float(np.median(finite)), 5)

@@ -1,0 +1,77 @@
+"""One file or DataFrame to one part of the tower table."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from fitflux.tower import clock
+from fitflux.tower.delimited import read_text
+from fitflux.tower.formats.badm import site_facts
+from fitflux.tower.formats.detect import detect
+from fitflux.tower.formats.layout import Layout
+from fitflux.tower.formats.netcdf import read_netcdf
+from fitflux.tower.merge import Part
+from fitflux.tower.sheet import Sheet
+from fitflux.tower.sources import Source
+from fitflux.tower.spec import ColumnSpec, FileSpec, TimeSpec
+from fitflux.tower.translate import translate
+from fitflux.tower.workbook import read_frame, read_workbook
+
+
+def open_sheet(source: Source | pd.DataFrame, options: FileSpec) -> tuple[Sheet, Layout]:
+    """Parse a source and tell its format."""
+    if isinstance(source, pd.DataFrame):
+        sheet = read_frame(source, options)
+        return sheet, detect(sheet, "DataFrame")
+    if source.kind == "netcdf":
+        return read_netcdf(source.name, source.data, options)
+    if source.kind == "workbook":
+        sheet = read_workbook(source.name, source.data, options)
+        return sheet, detect(sheet, "Excel")
+    sheet = read_text(source.name, source.data, options)
+    if source.metadata:
+        sheet.site |= site_facts(source.metadata)
+    return sheet, detect(sheet, "delimited text")
+
+
+def time_spec(sheet: Sheet, layout: Layout, given: TimeSpec) -> tuple[TimeSpec, bool]:
+    """The format's clock with the user's keys over it, and whether those apply to this sheet.
+
+    Keys that name a column apply only to the files that have it.
+    """
+    if not sheet.has(*given.columns):
+        return (layout.time if clock.find_columns(sheet, layout.time) else given), False
+    own = clock.find_columns(sheet, layout.time)
+    same = not given.columns or [sheet.find(name) for name in given.columns] == own
+    keys: dict[str, Any] = layout.time.model_dump(exclude_none=True) if same else {}
+    return TimeSpec.model_construct(**keys | given.model_dump(exclude_none=True)), True
+
+
+def to_part(
+    sheet: Sheet, layout: Layout, mapping: Mapping[str, ColumnSpec], time: TimeSpec
+) -> Part:
+    """A sheet under the table's names, units and clock."""
+    offered, lines = list(sheet.columns), sheet.lines
+    periods = clock.read_clock(sheet, time)
+    if layout.air is not None and len(lines) != len(sheet.lines):
+        layout.air = layout.air[np.isin(lines, sheet.lines)]
+    for column in periods.columns:
+        sheet.remove(column)
+    result = translate(sheet, layout, mapping, periods.step)
+    frame = pd.DataFrame(result.columns, index=periods.ends)
+    frame = frame.drop(columns=["TIMESTAMP_START", "TIMESTAMP_END"], errors="ignore")
+    return Part(
+        sheet.name,
+        layout.format,
+        frame,
+        periods.step,
+        sheet.notes,
+        sheet.site,
+        result.chosen,
+        result.density_sigma,
+        layout.qc_scale,
+        offered,
+        [sheet.name],
+    )

@@ -1,0 +1,221 @@
+"""From a sheet's names and units to the tower table's."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from fitflux.arrays import Array
+from fitflux.errors import InputError
+from fitflux.physics.air import molar_density
+from fitflux.physics.constants import ZERO_CELSIUS
+from fitflux.tower.formats.layout import Layout
+from fitflux.tower.sheet import Sheet, fold
+from fitflux.tower.spec import ColumnSpec
+from fitflux.tower.units import UnitError, conversion
+from fitflux.tower.variables import VARIABLES, Variable, level_name, split_name, variable_of
+
+_COMPANIONS = ("_QC", "_RANDUNC", "_UNCORR")
+
+
+@dataclass
+class Translation:
+    """A sheet's columns under the table's names. `chosen` are those that the user mapped."""
+
+    columns: dict[str, Any] = field(default_factory=dict)
+    chosen: set[str] = field(default_factory=set)
+    density_sigma: set[str] = field(default_factory=set)
+
+
+def table_name(column: str, names: Mapping[str, str]) -> str | None:
+    """The table's name for a column, whatever its letter case; None if it has none."""
+    folded = fold(column)
+    if folded in names:
+        return names[folded]
+    stem, place = split_name(re.sub(r"(?<=_\d)_a$|(?<=_\d\d)_a$", "_A", folded))
+    base = names.get(stem, stem.upper())
+    if base not in VARIABLES:
+        return None
+    return level_name(base, float(place[1:-1])) if place.endswith("m") else base + place
+
+
+def translate(
+    sheet: Sheet, layout: Layout, mapping: Mapping[str, ColumnSpec], step: pd.Timedelta | None
+) -> Translation:
+    """Rename and convert what is recognised or mapped, and keep the rest as it is."""
+    plan = _recognised(sheet, layout)
+    consumed = {pick.column for pick in plan.values()}
+    defaults = _first_sensors(sheet, plan)
+    plan |= {name: plan[source] for name, source in defaults.items()}
+    chosen = _mapped(sheet, layout, plan, mapping)
+    plan |= chosen
+    _follow_companions(plan, chosen, defaults)
+    if taken := [f"{name} is {source}" for name, source in defaults.items() if name not in chosen]:
+        sheet.notes.append(
+            f"The top or first sensor stands for its variable: {', '.join(taken)}. "
+            "[data.columns] can choose another."
+        )
+    result, assumed = Translation(chosen=set(chosen)), []
+    # Densities need the temperature and the pressure.
+    for name in sorted(plan, key=lambda name: name not in ("TA", "PA")):
+        pick, variable = plan[name], variable_of(name)
+        unit = pick.unit or layout.units.get(fold(pick.column)) or sheet.units.get(pick.column)
+        if variable is None:
+            result.columns[name] = (
+                sheet.numbers(pick.column) * -1 if pick.sign == -1 else sheet.columns[pick.column]
+            )
+            continue
+        values = sheet.numbers(pick.column)
+        if variable.unit != "1" and unit:
+            try:
+                values = _converted(values, unit, name, variable, result, layout, step)
+            except UnitError as error:
+                _set_aside(sheet, name, pick, unit, error, result)
+                continue
+        elif variable.unit != "1" and not (layout.has_units and pick.column in consumed):
+            assumed.append(name)
+        result.columns[name] = -values if pick.sign == -1 else values
+    if assumed:
+        sheet.notes.append(
+            f"No unit is stated for {', '.join(assumed)}, so the table's is assumed. "
+            "[data.columns] can state another."
+        )
+    known = {name: result.columns.pop(name) for name in plan if name in result.columns}
+    result.columns = known | result.columns
+    for column, values in sheet.columns.items():
+        if column not in consumed:
+            # A column that lost its name to another must not pass for it.
+            clash = column in result.columns or variable_of(column) is not None
+            result.columns[f"{column}_file" if clash else column] = values
+    return result
+
+
+def _recognised(sheet: Sheet, layout: Layout) -> dict[str, ColumnSpec]:
+    plan: dict[str, ColumnSpec] = {}
+    for column in sheet.columns:
+        name = table_name(column, layout.names)
+        if name is None:
+            continue
+        # A column of words only shares its name with a variable, as "No" or "P" may.
+        if column != name and column in sheet.text and sheet.is_words(column):
+            continue
+        if name in plan and column != name:
+            sheet.notes.append(f"{name} is read from {plan[name].column}, and not from {column}.")
+        else:
+            plan[name] = ColumnSpec(column=column)
+    return plan
+
+
+def _first_sensors(sheet: Sheet, plan: dict[str, ColumnSpec]) -> dict[str, str]:
+    """For each variable that comes only with positions, the first of them that has values."""
+    ranked: dict[str, list[tuple[list[int], str]]] = {}
+    for name in plan:
+        base, place = split_name(name)
+        if (
+            base in VARIABLES
+            and place
+            and not place.endswith("m")
+            and not base.endswith(_COMPANIONS)
+        ):
+            position = [0 if part == "A" else int(part) for part in place.split("_")[1:]]
+            ranked.setdefault(base, []).append((position, name))
+
+    def has_values(name: str) -> bool:
+        return name in plan and not pd.isna(sheet.columns[plan[name].column]).all()
+
+    defaults = {}
+    for base, sensors in ranked.items():
+        if not has_values(base):
+            names = [name for _, name in sorted(sensors)]
+            defaults[base] = next(filter(has_values, names), names[0])
+    return defaults
+
+
+def _mapped(
+    sheet: Sheet, layout: Layout, plan: dict[str, ColumnSpec], mapping: Mapping[str, ColumnSpec]
+) -> dict[str, ColumnSpec]:
+    """The user's entries that this sheet can serve, each traced back to a column of the sheet."""
+
+    def trace(spec: ColumnSpec, seen: frozenset[str]) -> ColumnSpec | None:
+        wanted = spec.column.strip()
+        inner = None
+        if wanted not in sheet.columns:
+            if wanted in mapping and wanted not in seen:
+                inner = trace(mapping[wanted], seen | {wanted})
+            inner = inner or plan.get(wanted)
+            # A unit given for the table's name is meant for a file whose format leaves it open.
+            if inner and spec.unit and fold(inner.column) in layout.units:
+                return None
+        if inner:
+            sign = (spec.sign or 1) * (inner.sign or 1)
+            return inner.model_copy(update={"unit": spec.unit or inner.unit, "sign": sign})
+        column = sheet.find(wanted)
+        return spec.model_copy(update={"column": column}) if column else None
+
+    traced = {name: trace(spec, frozenset([name])) for name, spec in mapping.items()}
+    return {name: pick for name, pick in traced.items() if pick}
+
+
+def _follow_companions(
+    plan: dict[str, ColumnSpec], chosen: dict[str, ColumnSpec], defaults: dict[str, str]
+) -> None:
+    """A flux taken from one position or level brings that one's flag and error with it."""
+    for name in [*defaults, *chosen]:
+        sources = [n for n, pick in plan.items() if pick.column == plan[name].column and n != name]
+        places = [place for base, place in map(split_name, sources) if base == name and place]
+        for suffix in _COMPANIONS:
+            if places and name + suffix not in chosen and name + suffix + places[0] in plan:
+                plan[name + suffix] = plan[name + suffix + places[0]]
+        if name + "_UNCORR" in plan and name + "_UNCORR" not in chosen and plan[name].sign == -1:
+            plan[name + "_UNCORR"] = plan[name + "_UNCORR"].model_copy(update={"sign": -1})
+
+
+def _converted(
+    values: Array,
+    unit: str,
+    name: str,
+    variable: Variable,
+    result: Translation,
+    layout: Layout,
+    step: pd.Timedelta | None,
+) -> Array:
+    rule = conversion(unit, variable)
+    if rule.step:
+        if step is None:
+            raise UnitError(f'"{unit}" is a rate, and one row does not tell the period')
+        rule = replace(rule, scale=rule.scale * step.total_seconds())
+    if rule.air:
+        values = values * _air(unit, result.columns, layout) ** rule.air
+        if rule.air < 0 and variable.name.endswith("_SIGMA"):
+            result.density_sigma.add(name)
+    return values if (rule.scale, rule.offset) == (1, 0) else values * rule.scale + rule.offset
+
+
+def _air(unit: str, columns: dict[str, Any], layout: Layout) -> Array:
+    """Molar density of air [mol m⁻³], NaN where temperature or pressure is impossible."""
+    if layout.air is not None and not np.isnan(layout.air).all():
+        return layout.air
+    if "TA" not in columns or "PA" not in columns:
+        raise UnitError(f'converting from "{unit}" needs TA and PA in the same file')
+    possible = {}
+    for name in ("TA", "PA"):
+        inside = (columns[name] >= VARIABLES[name].low) & (columns[name] <= VARIABLES[name].high)
+        if not inside.any():
+            raise UnitError(f'converting from "{unit}" needs {name} in {VARIABLES[name].unit}')
+        possible[name] = np.where(inside, columns[name], np.nan)
+    return np.asarray(molar_density(possible["TA"] + ZERO_CELSIUS, possible["PA"] * 1e3))
+
+
+def _set_aside(
+    sheet: Sheet, name: str, pick: ColumnSpec, unit: str, error: UnitError, result: Translation
+) -> None:
+    """A unit that fails is an error where the user asked for the column, and otherwise a note."""
+    cure = f'[data.columns] {name} = {{ column = "{pick.column}", unit = "..." }}'
+    if name in result.chosen:
+        raise InputError(f"{sheet.name}, column {pick.column}: {error}. Check {cure}.") from error
+    kept = f"{pick.column} [{unit}]" if variable_of(pick.column) else pick.column
+    result.columns[kept] = sheet.columns[pick.column]
+    sheet.notes.append(f"{pick.column} is not read as {name}: {error}. State its unit in {cure}.")
