@@ -144,7 +144,7 @@ def common_step(times: Array) -> pd.Timedelta | None:
     sizes, counts = np.unique(gaps, return_counts=True)
     usual = sizes[counts.argmax()]
     step = sizes[(usual % sizes == 0) & (5 * counts >= counts.max())][0]
-    return pd.Timedelta(np.timedelta64(int(step), np.datetime_data(times.dtype)[0]))
+    return pd.Timedelta(int(step), unit=np.datetime_data(times.dtype)[0])
 
 
 def _stated_step(sheet: Sheet, start: str, ends: Array, spec: TimeSpec) -> pd.Timedelta | None:

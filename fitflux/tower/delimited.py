@@ -229,19 +229,23 @@ def _parse_irregular(
             may_trim = False
         writer.writerow(row[:full_width] + [""] * (full_width - len(row)))
         lines.append(line)
-    if short:
-        uniform = 2 * len(short) > len(lines) and len({count for _, count in short}) == 1
-        if not may_trim and not (uniform and separator != _SPACES):
-            raise _wrong_width(name, *short[0], width)
-        notes.append(
-            f"{len(short):,} line(s), from line {short[0][0]}, stop before the last column; "
-            "the cells left off are taken as missing."
-        )
     if not lines:
         raise InputError(f"{name}: has no rows of values below its header. Export it again.")
     check_shape(name, len(lines), full_width)
     body = _parse(io.BytesIO(mended.getvalue().encode()), "\t", full_width, decimal, exact=True)
-    return body.set_axis(lines)
+    body = body.set_axis(lines)
+    if not short:
+        return body
+    (line, count), usual = short[0], 2 * len(short) > len(lines)
+    where = f"{len(short):,} line(s), from line {line}, have too few cells"
+    if may_trim or (usual and separator != _SPACES and {n for _, n in short} == {count}):
+        notes.append(f"{where}; the last columns are taken as missing there.")
+        return body
+    # EddyPro's biomet output now and then drops a cell, and not the last one.
+    if usual or len(short) > max(1, len(lines) // 20):
+        raise _wrong_width(name, line, count, width)
+    notes.append(f"{where} to tell which value is which, and were left out.")
+    return body.drop(index=[line for line, _ in short])
 
 
 def _is_cut(row: list[str], width: int, may_trim: bool, text: str) -> bool:

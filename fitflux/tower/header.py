@@ -63,9 +63,8 @@ def find_header(rows: list[list[str]]) -> Header | None:
             tied = best and score == best[0] and rows[best[1]][0].startswith("#")
             if row[0] != "TOA5" and (best is None or score > best[0] or tied):
                 best = (score, number)
-        elif best and _is_data(row) and len(row) >= width and 2 * best[0][2] >= len(row) and wide:
-            if best[0][0] or len(rows[best[1]]) >= width:
-                break
+        elif best and best[0][0] and wide and _is_data(row) and len(rows[best[1]]) >= width:
+            break
     if best is None:
         return None
     at = best[1]

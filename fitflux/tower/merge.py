@@ -60,7 +60,7 @@ def minutes(step: pd.Timedelta) -> float:
 
 
 def _align(parts: list[Part]) -> pd.Timedelta | None:
-    """Bring all parts to the longest step among those with fluxes, or among all if none has."""
+    """Bring all parts to the longest step of those with fluxes, or of all if none has any."""
     timed = [(part, part.step) for part in parts if part.step is not None]
     if not timed:
         return None
@@ -82,9 +82,9 @@ def _align(parts: list[Part]) -> pd.Timedelta | None:
             part.frame = (
                 coarsen(part.frame, step, grid, phase) if finer else refine(part.frame, step, grid)
             )
+            done = "averaged to" if finer else "repeated over"
             part.notes.append(
-                f"Its {minutes(step):g}-minute rows were {'averaged to' if finer else 'repeated over'}"
-                f" {minutes(grid):g}-minute periods."
+                f"Its {minutes(step):g}-minute rows were {done} {minutes(grid):g}-minute periods."
             )
     return grid
 
@@ -111,7 +111,7 @@ def _prefer_chosen(parts: list[Part]) -> None:
 
 
 def _collapse(frame: pd.DataFrame, rule: str, name: str, notes: list[str]) -> pd.DataFrame:
-    """Sort, and make one row of those that share a time: each cell takes its first or last value."""
+    """Sort, and join rows that share a time: each cell takes its first or its last value."""
     if frame.index.is_unique:
         return frame if frame.index.is_monotonic_increasing else frame.sort_index()
     repeated = frame.index.duplicated(keep=False)

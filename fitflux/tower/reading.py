@@ -9,7 +9,7 @@ from typing import Any, TypeAlias
 import numpy as np
 import pandas as pd
 
-from fitflux.errors import InputError, did_you_mean
+from fitflux.errors import AbsentColumnError, InputError, did_you_mean
 from fitflux.tower import clock, flags
 from fitflux.tower.checks import check_units
 from fitflux.tower.merge import Part, merge, minutes
@@ -125,10 +125,11 @@ def _parts(
     for name, entry in mapping.items():
         if not any(name in part.chosen for part in parts):
             known = [column for part in parts for column in (*part.offered, *part.frame)]
-            raise InputError(
+            raise AbsentColumnError(
+                name,
                 f'{", ".join(part.name for part in parts[:3])}: no column "{entry.column}" for '
                 f"[data.columns] {name}."
-                + (did_you_mean(entry.column, known) or " `fitflux inspect` lists the columns.")
+                + (did_you_mean(entry.column, known) or " `fitflux inspect` lists the columns."),
             )
     return parts
 

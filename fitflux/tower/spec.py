@@ -16,25 +16,35 @@ class ColumnSpec(_Spec):
     """Where one column of the tower table comes from."""
 
     column: str = Field(min_length=1, description="its name in the file, or in the table")
-    unit: str | None = Field(None, description="its unit in the file")
-    sign: Literal[1, -1] | None = Field(None, description="-1 if it counts downward as positive")
+    unit: str | None = Field(default=None, description="its unit in the file")
+    sign: Literal[1, -1] | None = Field(
+        default=None, description="-1 if it counts downward as positive"
+    )
 
 
 class TimeSpec(_Spec):
     """How to read a file's clock. Whatever is left out is worked out from the file."""
 
-    column: str | list[str] | None = Field(None, description="one column, or date and time parts")
-    format: str | None = Field(None, description="strptime pattern; columns are joined by a space")
-    origin: NaiveDatetime | None = Field(None, description="the time from which the column counts")
+    column: str | list[str] | None = Field(
+        default=None, description="one column, or date and time parts"
+    )
+    format: str | None = Field(
+        default=None, description="strptime pattern; columns are joined by a space"
+    )
+    origin: NaiveDatetime | None = Field(
+        default=None, description="the time from which the column counts"
+    )
     unit: Literal["seconds", "minutes", "hours", "days"] | None = Field(
-        None, description="what the column counts from the origin"
+        default=None, description="what the column counts from the origin"
     )
     marks: Literal["start", "middle", "end"] | None = Field(
-        None, description="the point of the period that a stamp marks"
+        default=None, description="the point of the period that a stamp marks"
     )
-    day_first: bool | None = Field(None, description="whether 01/02/2024 is the first of February")
+    day_first: bool | None = Field(
+        default=None, description="whether 01/02/2024 is the first of February"
+    )
     shift_hours: float | None = Field(
-        None, ge=-26, le=26, description="hours to add to reach local standard time"
+        default=None, ge=-26, le=26, description="hours to add to reach local standard time"
     )
 
     @field_validator("origin", mode="before")
@@ -63,11 +73,15 @@ class TimeSpec(_Spec):
 class FileSpec(_Spec):
     """Options that settle what a file leaves open. Each is worked out if it is left out."""
 
-    encoding: str | None = Field(None, description="text encoding, such as cp1250")
-    decimal: Literal[".", ","] | None = Field(None, description="decimal mark")
-    sheet: str | None = Field(None, description="the sheet of a workbook, or the file in a zip")
-    missing: list[float | str] | None = Field(None, description="further marks of a missing value")
-    qc_scale: QcScale | None = Field(None, description="scale of the file's quality flags")
+    encoding: str | None = Field(default=None, description="text encoding, such as cp1250")
+    decimal: Literal[".", ","] | None = Field(default=None, description="decimal mark")
+    sheet: str | None = Field(
+        default=None, description="the sheet of a workbook, or the file in a zip"
+    )
+    missing: list[float | str] | None = Field(
+        default=None, description="further marks of a missing value"
+    )
+    qc_scale: QcScale | None = Field(default=None, description="scale of the file's quality flags")
     conflicts: Literal["first", "last", "error"] | None = Field(
-        None, description="which value stands where two rows disagree; by default the first"
+        default=None, description="which value stands where two rows disagree; by default the first"
     )

@@ -50,7 +50,7 @@ class UnitError(ValueError):
 
 @dataclass(frozen=True)
 class Conversion:
-    """Table value = (scale × file value + offset) × (molar density of air)ᵃⁱʳ × (period [s])ˢᵗᵉᵖ."""
+    """A scale and an offset, with the powers of the air's molar density and of the period [s]."""
 
     scale: float = 1.0
     offset: float = 0.0

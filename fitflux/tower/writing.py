@@ -35,8 +35,8 @@ def csv_text(frame: pd.DataFrame, *, index: bool) -> str:
     return str(safe.to_csv(index=False, lineterminator="\n"))
 
 
-def write_table(table: pd.DataFrame, path: str | os.PathLike[str]) -> None:
-    """Write a tower table as CSV that `read` reads back. An earlier file survives a failure."""
+def table_text(table: pd.DataFrame) -> str:
+    """A tower table as CSV that `read` reads back."""
     frame = table.rename_axis(INDEX).reset_index()
     if step := table.attrs.get("step_minutes"):
         frame.insert(0, "TIMESTAMP_START", frame[INDEX] - pd.Timedelta(minutes=step))
@@ -44,12 +44,22 @@ def write_table(table: pd.DataFrame, path: str | os.PathLike[str]) -> None:
     for gas, flux in FLUX_OF_GAS.items():
         if f"{gas}_SIGMA" in table.attrs.get("density_sigma", ()):
             frame[f"{flux}_UNCORR"] = frame.get(f"{flux}_UNCORR", float("nan"))
+    return csv_text(frame, index=False)
+
+
+def write_table(table: pd.DataFrame, path: str | os.PathLike[str]) -> None:
+    """Write `table_text` to a file. An earlier file survives a failure."""
+    write_text(table_text(table), path)
+
+
+def write_text(text: str, path: str | os.PathLike[str]) -> None:
+    """Write a file whole or not at all."""
     target = Path(path)
     draft = target.parent / f".{uuid.uuid4().hex}.part"
     try:
         target.parent.mkdir(parents=True, exist_ok=True)
         try:
-            draft.write_text(csv_text(frame, index=False), encoding="utf-8", newline="")
+            draft.write_text(text, encoding="utf-8", newline="")
             draft.replace(target)
         finally:
             draft.unlink(missing_ok=True)

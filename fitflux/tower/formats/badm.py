@@ -34,7 +34,9 @@ def site_facts(workbook: bytes) -> dict[str, float]:
             for variable in entries.keys() & _FACTS.keys():
                 with suppress(ValueError):
                     found[_FACTS[variable]].append(float(entries[variable]))
-    return {fact: median(found[fact]) for fact in _FACTS.values() if found[fact]}
+    # Surveys of a canopy's height can differ widely, and then the choice is the user's.
+    agreed = (fact for fact, v in found.items() if max(v) - min(v) <= 0.2 * abs(median(v)))
+    return {fact: median(found[fact]) for fact in sorted(agreed)}
 
 
 def _rows(workbook: bytes) -> Iterator[list[str]]:

@@ -61,7 +61,7 @@ def full_output(sheet: Sheet) -> Layout | None:
             fixed[fold(name)] = (name, "K" if label == "ts" else "m s-1")
     if _ustar_error(sheet, "u*", "Tau", "rand_err_Tau"):
         fixed["ustar_randunc"] = ("USTAR_RANDUNC", "m s-1")
-    if len(sheet.units) and not re.search("W|w", sheet.units.get(sheet.find("H") or "", "W")):
+    if "pa" not in sheet.units.get(sheet.find("air_pressure") or "", "Pa").lower():
         sheet.notes.append("The units row does not line up with the names; EddyPro's were used.")
     sheet.units.clear()
     return Layout(

@@ -1,0 +1,228 @@
+"""`reduce`: raw 10 or 20 Hz files to a tower table, one file in memory at a time."""
+
+import os
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+from datetime import datetime
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from pydantic import BaseModel, Field, NaiveDatetime
+
+from fitflux.errors import InputError, did_you_mean
+from fitflux.physics.constants import STANDARD_PRESSURE
+from fitflux.tower.moments import summarise
+from fitflux.tower.opening import open_sheet
+from fitflux.tower.options import Columns, column_specs, validated
+from fitflux.tower.samples import CHANNELS, SONIC, Samples, read_samples, sample_times
+from fitflux.tower.sources import Source, expand, load
+from fitflux.tower.spec import ColumnSpec, FileSpec, TimeSpec
+from fitflux.tower.variables import INDEX
+
+_PEEK = 2**16  # bytes of a text file that show when it starts
+_MOST_NOTES = 40
+_UNCORRECTED = (
+    "Fluxes have no spectral or density (WPL) correction and spikes are not removed: that is "
+    "EddyPro's job. A gas measured as a density has only its _UNCORR flux."
+)
+
+
+class _Settings(BaseModel):
+    period_minutes: int = Field(ge=1, le=240)
+    rate: float | None = Field(ge=0.5, le=1000)
+    start: NaiveDatetime | None
+    pressure: float | None = Field(ge=40, le=110)
+    max_lag: float = Field(ge=0, le=60)
+    min_coverage: float = Field(gt=0, le=1)
+
+
+def reduce(
+    paths: str | os.PathLike[str] | Sequence[str | os.PathLike[str]],
+    *,
+    period_minutes: int = 30,
+    rate: float | None = None,
+    start: datetime | str | None = None,
+    pressure: float | None = None,
+    max_lag: float = 0.0,
+    min_coverage: float = 0.45,
+    columns: Columns | None = None,
+    time: TimeSpec | Mapping[str, Any] | None = None,
+    **file_options: Any,
+) -> pd.DataFrame:
+    """Rotate and average fast samples. Spectral and density corrections are not made.
+
+    Parameters
+    ----------
+    paths
+        TOA5 or other delimited files, or glob patterns, in any order. A period may span files.
+    period_minutes
+        The averaging period [min], counted from midnight.
+    rate, start
+        For files without time stamps: the rate [Hz] and, unless the name gives it, the start.
+    pressure
+        Air pressure [kPa], for files without it.
+    max_lag
+        How far [s] to search for each gas's delay behind the wind. At 0 there is no search.
+    min_coverage
+        The share of its samples that a period needs.
+    columns
+        The column, and unit, of any of U, V, W, T_SONIC, PA, DIAG and the gases.
+    time, **file_options
+        As for `read`.
+    """
+    given = {"period_minutes": period_minutes, "rate": rate, "start": start, "pressure": pressure}
+    given |= {"max_lag": max_lag, "min_coverage": min_coverage}
+    settings = validated(_Settings, given, "reduce")
+    if 1440 % settings.period_minutes:
+        raise InputError("reduce period_minutes: must divide a day, as 10, 15, 30 and 60 do.")
+    mapping = {name.upper(): spec for name, spec in column_specs(columns).items()}
+    for name in mapping.keys() - set(CHANNELS):
+        raise InputError(f"reduce columns: {name} is no channel.{did_you_mean(name, CHANNELS)}")
+    clock = validated(TimeSpec, time or {}, "time")
+    options = validated(FileSpec, file_options, "reduce")
+    files = expand([paths] if isinstance(paths, str | os.PathLike) else paths)
+    if not files:
+        raise InputError("reduce: name at least one raw file.")
+    if settings.start is not None:
+        if len(files) > 1:
+            raise InputError("reduce start: is for one file. Put each file's start in its name.")
+        clock = clock.model_copy(update={"origin": settings.start, "unit": clock.unit or "seconds"})
+    notes: list[str] = []
+    rows, densities, thin = {}, set(), []
+    with np.errstate(all="ignore"):
+        stream = _in_order(files, mapping, clock, options, settings.rate, notes)
+        for end, period in _periods(stream, pd.Timedelta(minutes=settings.period_minutes)):
+            if row := _row(period, settings, notes):
+                rows[end] = row
+                densities |= period.densities
+            else:
+                thin.append(end)
+    if not rows:
+        raise InputError(
+            f"{files[0]}: no {period_minutes}-minute period has {min_coverage:.0%} of its samples. "
+            "Add the neighbouring files, or shorten the period."
+        )
+    table = pd.DataFrame(list(rows.values()), index=pd.DatetimeIndex(list(rows), name=INDEX))
+    table = table.set_axis(table.index.as_unit("us")).replace([np.inf, -np.inf], np.nan)
+    notes = list(dict.fromkeys(notes))
+    if notes[_MOST_NOTES:]:
+        notes[_MOST_NOTES:] = [f"{len(notes) - _MOST_NOTES} more notes are left out."]
+    table.attrs = {
+        "format": "raw samples, reduced",
+        "files": [str(path) for path in files],
+        "notes": [_UNCORRECTED, *_coverage_notes(table, thin, min_coverage), *notes],
+        "step_minutes": settings.period_minutes,
+        "density_sigma": sorted(f"{gas}_SIGMA" for gas in densities),
+        "site": {},
+    }
+    return table
+
+
+def _coverage_notes(table: pd.DataFrame, thin: list[pd.Timestamp], least: float) -> list[str]:
+    notes = []
+    if thin:
+        notes.append(
+            f"{len(thin):,} period(s) with under {least:.0%} of their samples were left out, the "
+            f"first ending at {thin[0]:%Y-%m-%d %H:%M}."
+        )
+    if partial := int((table["COVERAGE"] < 0.9).sum()):
+        notes.append(f"{partial:,} period(s) have under 90% of their samples; see COVERAGE.")
+    return notes
+
+
+def _in_order(
+    files: list[Path],
+    mapping: Mapping[str, ColumnSpec],
+    time: TimeSpec,
+    options: FileSpec,
+    rate: float | None,
+    notes: list[str],
+) -> Iterator[tuple[str, Samples]]:
+    """Each file's samples, earliest file first."""
+
+    def first_time(source: Source) -> Any:
+        cut = source.data.rfind(b"\n", 0, _PEEK) + 1
+        if source.kind == "text" and len(source.data) > _PEEK and cut:
+            try:
+                head = replace(source, data=source.data[:cut])
+                return sample_times(open_sheet(head, options)[0], time, rate)[0].min()
+            except InputError:
+                pass  # the whole file may settle what its head leaves open
+        return sample_times(open_sheet(source, options)[0], time, rate)[0].min()
+
+    starts = [
+        (first_time(source), path, position)
+        for path in files
+        for position, source in enumerate(load(path, options.sheet))
+    ]
+    loaded: dict[Path, list[Source]] = {}
+    for _, path, position in sorted(starts):
+        if path not in loaded:
+            loaded = {path: load(path, options.sheet)}
+        source = loaded[path][position]
+        samples = read_samples(open_sheet(source, options)[0], mapping, time, rate)
+        notes += [f"{Path(source.name).name}: {note}" for note in samples.notes]
+        yield source.name, replace(samples, notes=notes)
+
+
+def _periods(
+    stream: Iterator[tuple[str, Samples]], length: pd.Timedelta
+) -> Iterator[tuple[pd.Timestamp, Samples]]:
+    """Whole periods. Those that the next file may still add to are held back until it is read."""
+    held: Samples | None = None
+
+    def split(samples: Samples, frame: pd.DataFrame) -> Iterator[tuple[pd.Timestamp, Samples]]:
+        for end, rows in frame.groupby(frame.index.ceil(length)):
+            yield end, replace(samples, frame=rows)
+
+    for name, samples in stream:
+        if held is not None:
+            over = held.frame.index.ceil(length) < samples.frame.index.min().ceil(length)
+            yield from split(held, held.frame[over])
+            shared = held.frame.columns.intersection(samples.frame.columns)
+            changed = set(shared) & (held.densities ^ samples.densities)
+            if not over.all() and (changed or abs(held.rate / samples.rate - 1) > 0.02):
+                raise InputError(
+                    f"{name}: shares a period with a file of another rate or other units. "
+                    "Reduce the two sets of files separately."
+                )
+            if not over.all():
+                samples.frame = pd.concat([held.frame[~over], samples.frame])
+                samples.densities |= held.densities
+        held = samples
+    if held is not None:
+        yield from split(held, held.frame)
+
+
+def _row(period: Samples, settings: _Settings, notes: list[str]) -> dict[str, float] | None:
+    """A period's statistics; None if it has too few samples."""
+    frame = period.frame
+    if not frame.index.is_unique:
+        frame = frame[~frame.index.duplicated()]
+        notes.append("Where samples share a time stamp, the first was kept.")
+    frame = frame.sort_index()
+    size = round(settings.period_minutes * 60 * period.rate)
+    coverage = frame[list(SONIC)].notna().all(axis=1).sum() / size
+    if coverage < settings.min_coverage:
+        return None
+    # Lags count samples, so a gap in time must be a gap in the series.
+    steps = np.rint(np.diff(frame.index) / np.timedelta64(1, "s") * period.rate)
+    slots = np.concatenate([[0], np.maximum(steps, 1).cumsum()]).astype(int)
+    regular = frame.set_axis(slots).reindex(range(slots[-1] + 1))
+    regular.loc[regular[list(SONIC)].isna().any(axis=1), list(SONIC)] = np.nan
+    series = {channel: regular[channel].to_numpy() for channel in regular}
+    for channel in regular.columns.difference(SONIC):
+        if regular[channel].count() < settings.min_coverage * size and channel != "PA":
+            series[channel] = np.full(len(regular), np.nan)
+            notes.append(f"{channel} is left out of the periods in which it has too few samples.")
+    pressure = regular["PA"].mean() if "PA" in regular else np.nan
+    known = np.isfinite(pressure) or settings.pressure is not None
+    if not np.isfinite(pressure):
+        pressure = settings.pressure or STANDARD_PRESSURE / 1e3
+    row = summarise(series, period.densities, pressure, period.rate, settings.max_lag)
+    if not known:
+        row["PA"] = np.nan
+        notes.append("Without a pressure, fluxes assume that of sea level. State the pressure.")
+    return row | {"COVERAGE": min(float(coverage), 1.0)}
