@@ -8,6 +8,17 @@ class InputError(ValueError):
     """Something the user can mend. The message names the file, the place and the cure."""
 
 
+class AbsentColumnError(InputError):
+    """The file lacks the column that ``[data.columns]`` gives for the table's ``name``."""
+
+    def __init__(self, name: str, message: str) -> None:
+        super().__init__(name, message)
+        self.name, self.message = name, message
+
+    def __str__(self) -> str:
+        return self.message
+
+
 def did_you_mean(word: str, known: Iterable[str]) -> str:
     """A sentence naming the near matches of a word, with a leading space; empty if none is near."""
     by_folded = {str(name).casefold(): str(name) for name in known}

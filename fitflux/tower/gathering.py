@@ -1,0 +1,198 @@
+"""From a tower table to the rows that a model asks for, with stand-ins for absent columns."""
+
+from collections.abc import Iterable
+
+import numpy as np
+import pandas as pd
+
+from fitflux.arrays import Array
+from fitflux.errors import InputError, did_you_mean
+from fitflux.physics import air
+from fitflux.physics.constants import ZERO_CELSIUS
+from fitflux.tower.rows import COS_ZENITH, LE_FOR_L, MIDDLE, RAIN_LAST_DAY, TIME, TREND, Rows
+from fitflux.tower.site import Site
+from fitflux.tower.sun import cos_zenith
+from fitflux.tower.variables import levels, variable_of
+
+# 0 where the latent heat flux in L was measured, 1 where gap-filled, 2 where there is none.
+LE_ORIGIN = "LE_ORIGIN"
+
+
+def period_of(table: pd.DataFrame) -> pd.Timedelta:
+    """The length of one row's period."""
+    if minutes := table.attrs.get("step_minutes"):
+        return pd.Timedelta(minutes=minutes)
+    return table.index.to_series().diff().median() if len(table) > 1 else pd.Timedelta(minutes=30)
+
+
+def has(table: pd.DataFrame, column: str) -> bool:
+    """Whether the table holds any value under this name."""
+    return column in table and bool(table[column].notna().any())
+
+
+def impossible(name: str, values: Array) -> Array:
+    """Where values lie outside what the variable can be; never where they are missing."""
+    if (variable := variable_of(name)) is None:
+        return np.isinf(values)
+    return (values < variable.low) | (values > variable.high)
+
+
+def unusable(rows: Rows, columns: Iterable[str]) -> list[tuple[str, Array]]:
+    """For each column, the rows where it is missing and those where it is impossible."""
+    return [
+        test
+        for name in columns
+        for test in (
+            (f"missing {name}", np.isnan(rows[name])),
+            (f"impossible {name}", impossible(name, rows[name])),
+        )
+    ]
+
+
+class Gatherer:
+    """``notes`` say what stood in for what; ``sources`` are the table's columns that were read."""
+
+    def __init__(self, table: pd.DataFrame, site: Site) -> None:
+        self.table, self.site = table, site
+        self.notes: list[str] = []
+        self.sources: set[str] = set()
+        end = table.index.to_numpy("datetime64[s]")
+        half = (period_of(table) / 2).to_timedelta64().astype("timedelta64[s]")
+        self.rows: Rows = {TIME: end, MIDDLE: end - half}
+
+    def require(self, columns: Iterable[str], user: str) -> None:
+        """``user`` says what needs them, for the error if one is not to be had."""
+        for name in columns:
+            if (values := self._find(name, user)) is None:
+                raise InputError(self._absence(name, user))
+            self.rows[name] = values
+
+    def offer(self, columns: Iterable[str]) -> None:
+        """Columns that may be absent. They are NaN there, and where their value is impossible."""
+        for name in (name for name in columns if name not in self.rows):
+            try:
+                values = self._find(name, "")
+            except InputError:
+                values = None
+            if values is None:
+                values = np.full(len(self.table), np.nan)
+            self.rows[name] = np.where(impossible(name, values), np.nan, values)
+
+    def finds(self, name: str) -> bool:
+        """Whether the table has any value for this column, or for one that stands in for it."""
+        values = self._find(name, "")
+        return values is not None and bool(np.isfinite(values).any())
+
+    def _find(self, name: str, user: str) -> Array | None:
+        if name in self.rows:
+            return self.rows[name]
+        if name == COS_ZENITH:
+            place = [
+                self.site.require(key, user) for key in ("latitude", "longitude", "utc_offset")
+            ]
+            return cos_zenith(self.rows[MIDDLE], *place)
+        if name == LE_FOR_L:
+            return self._latent_heat_for_length()
+        if name == RAIN_LAST_DAY and has(self.table, "P"):
+            return pd.Series(self._own("P"), self.table.index).rolling("24h").sum().to_numpy()
+        if name == "LAI" and self.site.lai is not None:
+            return self._leaf_area(user)
+        if (
+            name.endswith(TREND)
+            and (level := self._find(name.removesuffix(TREND), user)) is not None
+        ):
+            seconds = self.rows[TIME].astype(float)
+            return np.gradient(level, seconds) if len(level) > 1 else level * np.nan
+        if has(self.table, name):
+            return self._own(name)
+        stand_in = self._stand_in(name)
+        return self._own(name) if stand_in is None and name in self.table else stand_in
+
+    def _own(self, name: str) -> Array:
+        self.sources.add(name)
+        try:
+            return self.table[name].to_numpy(float, na_value=np.nan)
+        except (TypeError, ValueError):
+            raise InputError(f"column {name} holds text, not numbers. Name another.") from None
+
+    def _say(self, note: str) -> None:
+        if note not in self.notes:
+            self.notes.append(note)
+
+    def _stand_in(self, name: str) -> Array | None:
+        if name == "FC" and has(self.table, "NEE"):
+            self._say("The file has no FC, so measured NEE stands in for it. NEE includes storage.")
+            return self._own("NEE")
+        if profile := {
+            z: c for z, c in levels(self.table.columns, name).items() if has(self.table, c)
+        }:
+            target = self.site.measurement_height or max(profile)
+            nearest = profile[min(profile, key=lambda height: abs(height - target))]
+            self._say(f"The file has no {name}, so the nearest level, {nearest}, stands in for it.")
+            return self._own(nearest)
+        if name == "PA" and self.site.elevation is not None:
+            self._say(
+                "The file has no PA, so the standard pressure at the site's elevation is used."
+            )
+            return np.full(len(self.table), air.pressure_from_elevation(self.site.elevation) / 1000)
+        if name == "TA" and has(self.table, "T_SONIC"):
+            self._say("The file has no TA, so the sonic temperature stands in for it.")
+            return self._own("T_SONIC")
+        return self._humidity(name) if name in ("VPD", "RH") else None
+
+    def _humidity(self, name: str) -> Array | None:
+        other = "RH" if name == "VPD" else "VPD"
+        if not has(self.table, other) and not levels(self.table.columns, other):
+            return None
+        ta, known = self._find("TA", ""), self._find(other, "")
+        if ta is None or known is None:
+            return None
+        self._say(f"The file has no {name}, so it is worked out from {other} and TA.")
+        if name == "VPD":
+            return air.vpd_from_relative_humidity(known / 100, ta + ZERO_CELSIUS) / 100
+        return 100 * air.relative_humidity_from_vpd(known * 100, ta + ZERO_CELSIUS)
+
+    def _latent_heat_for_length(self) -> Array:
+        latent, origin = np.zeros(len(self.table)), np.full(len(self.table), 2.0)
+        for rank, name in ((1, "LE_F"), (0, "LE")):
+            values = self._find(name, "")
+            if values is not None:
+                known = np.isfinite(values) & ~impossible("LE", values)
+                latent[known], origin[known] = values[known], rank
+        self.rows[LE_ORIGIN] = origin
+        return latent
+
+    def _leaf_area(self, user: str) -> Array:
+        if not isinstance(self.site.lai, str):
+            middle = self.rows[MIDDLE]
+            return self.site.lai_on(
+                (middle - middle.astype("datetime64[Y]")) / np.timedelta64(1, "D") + 1
+            )
+        if self.site.lai not in self.table:
+            raise InputError("[site] lai: " + self._absence(self.site.lai, user))
+        return self._own(self.site.lai)
+
+    def _absence(self, name: str, user: str) -> str:
+        files = ", ".join(self.table.attrs.get("files") or ["the table"])
+        columns = [str(column) for column in self.table.columns]
+        base = name.rsplit("_", 1)[0]
+        if name.endswith("m") and (profile := levels(columns, base)):
+            near = f" Its levels of {base} are {', '.join(profile.values())}."
+        else:
+            near = did_you_mean(name, columns)
+        instead = {"PA": ", or give [site] elevation", "LAI": ", or give [site] lai"}.get(name, "")
+        return (
+            f"{files} has no column {name}, which {user} needs.{near} If it goes by another name, "
+            f'add {name if "." not in name else repr(name)} = "that name" under [data.columns]{instead}.'
+        )
+
+
+def latent_heat_note(rows: Rows) -> list[str]:
+    """How many of these rows have no measured LE in their Obukhov length."""
+    filled, none = (int((rows.get(LE_ORIGIN, np.zeros(0)) == rank).sum()) for rank in (1, 2))
+    if not filled + none:
+        return []
+    return [
+        f"Where LE was not measured, the Obukhov length takes gap-filled LE ({filled} of the rows "
+        f"used) or H alone ({none})."
+    ]

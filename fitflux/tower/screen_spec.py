@@ -1,0 +1,72 @@
+"""The ``[screen]`` section of a study file, and the papers' screens as presets."""
+
+from typing import Annotated, Any, Literal
+
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field
+
+from fitflux.tower.scalars import Scalar
+
+
+def _rising(pair: tuple[float, float]) -> tuple[float, float]:
+    if not pair[0] < pair[1]:
+        raise ValueError("write the lower limit first, as [low, high]")
+    return pair
+
+
+Range = Annotated[tuple[float, float], AfterValidator(_rising)]
+Limit = Annotated[float, Field(ge=0, strict=True)]
+Bearing = Annotated[float, Field(ge=0, le=360)]
+Off = Literal[False]
+
+
+class Screen(BaseModel):
+    """Which rows a fit may use. A key left out takes its default; ``false`` turns it off."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True)
+
+    preset: Literal["duyzer_weststrate", "wu"] | None = None
+    ustar: Range | Off | None = None
+    max_qc: Limit | Off | None = None
+    min_abs_h: Limit | Off | None = None
+    min_abs_flux: Limit | Off | None = None
+    zeta: Range | Off | None = None
+    exclude_wind: list[tuple[Bearing, Bearing]] | Off | None = None
+    min_wind: Limit | Off | None = None
+    min_drag: Limit | Off | None = None
+    daytime: bool | None = None
+    twilight: Limit | Off | None = None
+    dry: bool | None = None
+    min_concentration: Limit | Off | None = None
+    ranges: dict[str, Range] | None = None
+    min_kinematic_flux: Limit | Off | None = None
+    max_scatter: Limit | Off | None = None
+    max_storage_vd: Limit | Off | None = None
+    o3_over_noy: bool | None = None
+    monotonic: bool | None = None
+    counter_gradient: bool | None = None
+    max_vd: Limit | Off | None = None
+
+    def over(self, defaults: dict[str, Any], scalar: Scalar) -> "Screen":
+        """These keys, then the preset's, then a model's defaults."""
+        stated = self.model_dump(exclude_none=True)
+        return Screen(**{**defaults, **_preset(self.preset, scalar), **stated})
+
+
+def _preset(name: str | None, scalar: Scalar) -> dict[str, Any]:
+    """The thresholds that the papers give in ppb are ozone's, and apply to ozone alone."""
+    ozone = scalar.name == "o3"
+    if name == "duyzer_weststrate":
+        general = {"exclude_wind": [(315, 45)], "twilight": 5, "monotonic": True, "min_abs_h": 18}
+        own = {
+            "min_concentration": 15,
+            "min_kinematic_flux": 0.1,
+            "max_scatter": 0.05,
+            "max_storage_vd": 0.5,
+        }
+        return general | (own if ozone else {})
+    if name == "wu":
+        general = {"min_wind": 1, "min_drag": 0.02, "counter_gradient": True}
+        return general | (
+            {"min_concentration": 1, "o3_over_noy": True, "max_vd": 1.5} if ozone else {}
+        )
+    return {}

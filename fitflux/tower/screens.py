@@ -1,0 +1,165 @@
+"""Screens, which drop rows and say why."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+
+import numpy as np
+
+from fitflux.arrays import Array
+from fitflux.errors import InputError
+from fitflux.physics import air, canopy, gradient
+from fitflux.physics.stability import FUNCTION_SETS
+from fitflux.tower.rows import (
+    COS_ZENITH,
+    RAIN_LAST_DAY,
+    STABILITY_COLUMNS,
+    TREND,
+    Rows,
+    inverse_length,
+    zeta,
+)
+from fitflux.tower.scalars import Scalar
+from fitflux.tower.screen_spec import Screen
+from fitflux.tower.site import Site
+from fitflux.tower.variables import level_name
+
+WET_RH = 95.0
+
+# These pick rows by what is being fitted, which biases a fit.
+ON_THE_GRADIENT = ("monotonic", "counter_gradient", "max_vd")
+ON_THE_FLUX = ("min_abs_flux", "min_kinematic_flux")
+# These describe the weather, so a prediction in weather that fails them is an extrapolation.
+CONDITIONS = ("ustar", "zeta", "exclude_wind", "min_wind", "min_drag", "daytime", "dry")
+
+
+@dataclass(frozen=True)
+class Rule:
+    """``drops`` marks rows to leave out. It drops none for lack of an ``optional`` column."""
+
+    name: str
+    drops: Callable[[Rows], Array]
+    columns: tuple[str, ...] = ()
+    optional: tuple[str, ...] = ()
+
+
+def first_reasons(count: int, tests: Iterable[tuple[str, Array]]) -> Array:
+    """For each row, the name of the first test that marks it, or an empty string."""
+    reasons, free = np.full(count, "", object), np.ones(count, bool)
+    for name, marked in tests:
+        reasons[marked & free] = name
+        free &= ~marked
+    return reasons
+
+
+def _outside(values: Array, limits: tuple[float, float]) -> Array:
+    return (values < limits[0]) | (values > limits[1])
+
+
+def _in_sectors(direction: Array, sectors: list[tuple[float, float]]) -> Array:
+    """Each sector runs clockwise from its first bearing to its second."""
+    inside = np.zeros(len(direction), bool)
+    for start, end in sectors:
+        inside |= (direction - start) % 360 <= (end - start if end >= start else end - start + 360)
+    return inside
+
+
+def rules(
+    screen: Screen, site: Site, scalar: Scalar, flux: str, heights: tuple[float, ...]
+) -> list[Rule]:
+    """The screens that are on, in the order in which they count their rows."""
+    on = {key: value for key, value in screen if value is not None and value is not False}
+    level, qc = scalar.concentration, f"{scalar.flux}_QC"
+    if "zeta" in on:
+        site.flux_height_above_d("[screen] zeta")
+
+    def kinematic(rows: Rows) -> Array:
+        return rows[flux] / scalar.flux_per_kinematic(rows["TA"], rows["PA"])
+
+    def elevation(rows: Rows) -> Array:
+        return np.degrees(np.arcsin(rows[COS_ZENITH]))
+
+    def storage(rows: Rows) -> Array:
+        height = site.require("measurement_height", "[screen] max_storage_vd")
+        return 100 * np.abs(rows[level + TREND]) * height / rows[level]
+
+    def fastest_vd(rows: Rows) -> Array:
+        functions, ustar = FUNCTION_SETS["businger_hogstrom"], rows["USTAR"]
+        top = site.flux_height_above_d("[screen] max_vd")
+        constants = functions.prandtl, functions.beta_h, functions
+        ra = gradient.resistance(site.z0, top, ustar, inverse_length(rows, site), *constants)
+        gas = scalar.name if scalar.name in canopy.DIFFUSIVITY else None
+        return 1 / (ra + canopy.quasi_laminar_resistance(ustar, gas))
+
+    def profile(base: str, key: str) -> tuple[str, ...]:
+        if key in on and len(heights) < 2:
+            raise InputError(
+                f"[screen] {key} needs a profile, and this model has no heights. Set it to false."
+            )
+        return tuple(level_name(base, height) for height in heights)
+
+    temperatures, concentrations = profile("TA", "monotonic"), profile(level, "counter_gradient")
+
+    def steps(rows: Rows, columns: tuple[str, ...], heat: bool) -> Array:
+        values = np.array([rows[name] for name in columns])
+        return np.diff(
+            air.potential_temperature(values, np.array(heights)[:, None]) if heat else values,
+            axis=0,
+        )
+
+    def turns(rows: Rows) -> Array:
+        rises = steps(rows, temperatures, heat=True)
+        return (rises > 0).any(axis=0) & (rises < 0).any(axis=0)
+
+    def against(rows: Rows) -> Array:
+        return steps(rows, concentrations, scalar.name == "heat").sum(axis=0) * rows[flux] > 0
+
+    air_state = ("TA", "PA")
+    every = [
+        Rule("ustar", lambda r: _outside(r["USTAR"], on["ustar"]), ("USTAR",)),
+        Rule("max_qc", lambda r: r[qc] > on["max_qc"], optional=(qc,)),
+        Rule("min_abs_h", lambda r: np.abs(r["H"]) <= on["min_abs_h"], ("H",)),
+        Rule("min_abs_flux", lambda r: np.abs(r[flux]) <= on["min_abs_flux"], (flux,)),
+        Rule("zeta", lambda r: _outside(zeta(r, site), on["zeta"]), STABILITY_COLUMNS),
+        Rule("exclude_wind", lambda r: _in_sectors(r["WD"], on["exclude_wind"]), ("WD",)),
+        Rule("min_wind", lambda r: r["WS"] < on["min_wind"], ("WS",)),
+        Rule(
+            "min_drag", lambda r: r["USTAR"] ** 2 < on["min_drag"] * r["WS"] ** 2, ("USTAR", "WS")
+        ),
+        Rule("daytime", lambda r: r[COS_ZENITH] <= 0, (COS_ZENITH,)),
+        Rule("twilight", lambda r: np.abs(elevation(r)) < on["twilight"], (COS_ZENITH,)),
+        Rule(
+            "dry", lambda r: (r["RH"] > WET_RH) | (r[RAIN_LAST_DAY] > 0), ("RH",), (RAIN_LAST_DAY,)
+        ),
+        Rule("min_concentration", lambda r: r[level] <= on["min_concentration"], (level,)),
+        Rule(
+            "min_kinematic_flux",
+            lambda r: np.abs(kinematic(r)) <= on["min_kinematic_flux"],
+            air_state,
+        ),
+        Rule(
+            "max_scatter",
+            lambda r: r[scalar.sigma] >= on["max_scatter"] * r[level],
+            (level,),
+            (scalar.sigma,),
+        ),
+        Rule(
+            "max_storage_vd",
+            lambda r: storage(r) >= on["max_storage_vd"],
+            (level,),
+            (level + TREND,),
+        ),
+        Rule("o3_over_noy", lambda r: r["O3"] < r["NOY"], ("O3",), ("NOY",)),
+        Rule("monotonic", turns, optional=temperatures),
+        Rule("counter_gradient", against, concentrations),
+        Rule(
+            "max_vd",
+            lambda r: -kinematic(r) / r[level] > on["max_vd"] * fastest_vd(r),
+            (level, *STABILITY_COLUMNS),
+        ),
+    ]
+    ranges = [_range_rule(name, limits) for name, limits in on.get("ranges", {}).items()]
+    return [rule for rule in every if rule.name in on] + ranges
+
+
+def _range_rule(column: str, limits: tuple[float, float]) -> Rule:
+    return Rule(f"ranges.{column}", lambda rows: _outside(rows[column], limits), (column,))
