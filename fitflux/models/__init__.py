@@ -1,0 +1,1 @@
+"""Model families: what each needs, what it predicts, and its diagnostic curves as data."""

@@ -1,0 +1,188 @@
+"""What every model family provides. The rest of fitflux knows models only through this class."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import Any, ClassVar, Self
+
+import numpy as np
+import pandas as pd
+from pydantic import BaseModel, ConfigDict, field_validator
+
+from fitflux.arrays import Array, Numeric
+from fitflux.models.diagnostics import Figure, Fitted, Table
+from fitflux.models.parameter import Parameter, Values
+from fitflux.tower.rows import Rows
+from fitflux.tower.scalars import scalar_named
+from fitflux.tower.site import Site
+from fitflux.tower.turbulence import Similarity
+
+
+class Options(BaseModel):
+    """The ``[model]`` section of a study file. A family subclasses it to add its own keys."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+
+    kind: str
+    scalar: str = "heat"
+
+    @field_validator("scalar")
+    @classmethod
+    def _known_scalar(cls, name: str) -> str:
+        return scalar_named(name).name
+
+
+@dataclass(frozen=True)
+class Response:
+    """A measured quantity that the model predicts in the fit.
+
+    A ``timed`` response has one value a row; any other is a fixed set of points, such as a
+    leaf profile. An ``auxiliary`` response informs the fit but has no part in the flux.
+    """
+
+    name: str
+    unit: str
+    timed: bool = True
+    auxiliary: bool = False
+
+
+@dataclass(frozen=True)
+class Needs:
+    """Columns of the tower table, beside the measured flux.
+
+    ``drivers`` are needed to fit and to predict, ``for_fit`` and ``for_flux`` for one of the
+    two. ``optional`` ones are NaN where the table lacks them.
+    """
+
+    drivers: tuple[str, ...] = ()
+    for_fit: tuple[str, ...] = ()
+    for_flux: tuple[str, ...] = ()
+    optional: tuple[str, ...] = ()
+
+
+class Model(ABC):
+    """A flux method at one site.
+
+    The fit compares ``expected`` with ``observed``; ``flux`` turns a response into a flux. All
+    three take and give tower-table units. Parameter values are floats or (draws, 1) arrays and
+    rows are 1-D, so plain NumPy arithmetic serves one parameter set or many.
+    """
+
+    kind: ClassVar[str]
+    title: ClassVar[str]
+    options_type: ClassVar[type[Options]] = Options
+
+    # True where the response is explained *by* the measured flux (a gradient, a σ), so that
+    # predicting the flux inverts the model. False where the response is the flux in some form.
+    inverse: ClassVar[bool] = False
+    # False for a model of something else, such as a canopy's wind profile.
+    predicts_flux: ClassVar[bool] = True
+    # How many places the search for the optimum starts from.
+    starts: ClassVar[int] = 6
+
+    def __init__(self, site: Site, options: Any) -> None:
+        self.site = site
+        self.options = options
+        self.scalar = scalar_named(options.scalar)
+
+    @abstractmethod
+    def parameters(self) -> list[Parameter]:
+        """Every constant, whether it varies by default or not."""
+
+    @abstractmethod
+    def needs(self) -> Needs:
+        """The columns that the methods below find in ``rows``."""
+
+    @abstractmethod
+    def responses(self) -> list[Response]:
+        """What ``observed`` and ``expected`` return, in their order."""
+
+    @abstractmethod
+    def observed(self, rows: Rows) -> list[Array]:
+        """The measured responses. An auxiliary one may hold NaN."""
+
+    @abstractmethod
+    def expected(self, values: Values, prepared: Any) -> list[Array]:
+        """The modelled responses, from what ``prepare`` returned."""
+
+    def prepare(self, rows: Rows, held: Values) -> Any:
+        """Whatever can be worked out once for a fit; ``held`` are the values that do not vary."""
+        return rows
+
+    def flux(self, values: Values, rows: Rows, responses: list[Array]) -> Array:
+        """The flux that goes with these responses, for float values; NaN where there is none.
+
+        The measured flux is hidden from ``rows``. By default the first response is the flux.
+        """
+        return responses[0]
+
+    def record(self, values: Values, rows: Rows, responses: list[Array]) -> Rows:
+        """The columns that a tower would log for these responses; the simulator's way back."""
+        return {self.flux_column: self.flux(values, rows, responses)}
+
+    def valid(self, values: Values) -> Numeric:
+        """Whether the values meet the conditions that bounds cannot express (see ``condition``)."""
+        return True
+
+    # The rule that `valid` applies, in words, for error messages.
+    condition: ClassVar[str] = ""
+
+    @property
+    def flux_column(self) -> str:
+        """The measured flux that the model is calibrated against."""
+        return self.scalar.flux
+
+    @property
+    def heights(self) -> tuple[float, ...]:
+        """The profile levels in use (m), lowest first."""
+        return ()
+
+    def adapted(self, table: pd.DataFrame, varying: set[str]) -> Self:
+        """The model with the options that depend on the data, or on what varies, filled in."""
+        return self
+
+    def check_table(self, table: pd.DataFrame) -> None:
+        """Raise InputError if the calibrated constants cannot be applied to this table."""
+        return
+
+    def with_options(self, **changes: Any) -> Self:
+        return type(self)(self.site, self.options_type(**{**dict(self.options), **changes}))
+
+    def default_screen(self) -> dict[str, Any]:
+        """Keys of ``[screen]`` that apply unless the study says otherwise."""
+        return {}
+
+    def noisy_drivers(self) -> tuple[str, ...]:
+        """Columns whose random error would bias the fit."""
+        return ()
+
+    def signals(self, values: Values, responses: list[Array]) -> list[Array]:
+        """The size that the error of each response grows with."""
+        return [np.abs(response) for response in responses]
+
+    def why_no_flux(self, values: Values, rows: Rows) -> Array | str:
+        """The reason, for each row or for all, why ``flux`` gives NaN where it does."""
+        return "no solution"
+
+    def flux_shares(self, values: Values, rows: Rows) -> dict[str, Array]:
+        """The shares of the flux that take each path, where the model tells paths apart."""
+        return {}
+
+    def similarity(self, values: Values) -> Similarity:
+        """The constants that give u* and L where there is no eddy covariance."""
+        return Similarity()
+
+    def swaps(self) -> dict[str, dict[str, Any]]:
+        """Other formulas for the sensitivity table: a label, and the options that select it."""
+        return {}
+
+    def site_inputs(self) -> tuple[str, ...]:
+        """Keys of ``[site]`` that the flux depends on, for the sensitivity table."""
+        return ()
+
+    def notes(self, rows: Rows) -> list[str]:
+        """What a reader of the result must know about this set-up."""
+        return []
+
+    def diagnostics(self, fitted: Fitted) -> list[Figure | Table]:
+        """The family's own figures and tables for the report."""
+        return []

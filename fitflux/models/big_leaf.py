@@ -1,0 +1,342 @@
+"""The big-leaf canopy resistance (Duyzer and Weststrate 1995, section 2.2)."""
+
+from dataclasses import dataclass
+from typing import Any, Literal, Self
+
+import numpy as np
+import pandas as pd
+from pydantic import Field
+
+from fitflux.arrays import Array, Numeric
+from fitflux.errors import InputError
+from fitflux.models.base import Model, Needs, Options, Response
+from fitflux.models.big_leaf_figures import big_leaf_diagnostics
+from fitflux.models.buoyancy import stability_drivers
+from fitflux.models.diagnostics import Figure, Fitted, Table
+from fitflux.models.parameter import Parameter, Values
+from fitflux.models.profile_method import FunctionSet
+from fitflux.physics import air, canopy, gradient, light
+from fitflux.physics.constants import ZERO_CELSIUS
+from fitflux.physics.stability import FUNCTION_SETS
+from fitflux.tower.gathering import has
+from fitflux.tower.rows import COS_ZENITH, LE_FOR_L, Rows, inverse_length
+from fitflux.tower.scalars import HEAT
+from fitflux.tower.screens import WET_RH
+from fitflux.tower.site import Site
+
+_LIGHT_COLUMNS = ("PPFD_IN", "SW_IN", "NETRAD")
+_OZONE_RESISTANCES = {"r_cut": 2600.0, "r_soil": 1000.0, "r_wet": 250.0}
+_LEAF_SCHEMES = ("duyzer", "norman", "zhang")
+# PAR is about this share of global radiation. Only Zhang's switch at 200 W m⁻² uses it.
+_VISIBLE_SHARE = 0.46
+
+
+class BigLeafOptions(Options):
+    """Resistances are in s m⁻¹. ``alpha`` and ``beta`` are the site's own, for Ra."""
+
+    scalar: str = "o3"
+    light: Literal["PPFD_IN", "SW_IN", "NETRAD"] | None = None
+    leaves: Literal["duyzer", "norman", "zhang"] = "duyzer"
+    functions: FunctionSet = "duyzer_weststrate"
+    alpha: float | None = Field(None, gt=0)
+    beta: float | None = Field(None, ge=0)
+    in_canopy_height: float = Field(15.0, ge=0)
+    r_cut: float | None = Field(None, gt=0)
+    r_soil: float | None = Field(None, gt=0)
+    r_wet: float | None = Field(None, gt=0)
+
+
+@dataclass(frozen=True)
+class Surface:
+    """All that the canopy's conductance needs of the weather. ``air`` is Ra + Rb (s m⁻¹)."""
+
+    ta: Array
+    vpd: Array
+    par: Array
+    lai: Array
+    sunlit_lai: Array
+    sunlit_light: Array
+    shaded_light: Array
+    wet: Array
+    night: Array
+    r_in_canopy: Array
+    air: Array
+    # For water vapour, the arguments of Penman-Monteith after the conductance.
+    evaporation: tuple[Array, ...]
+
+
+class BigLeaf(Model):
+    """The response is the deposition velocity of a gas, or LE for water vapour."""
+
+    kind = "big_leaf"
+    title = "big-leaf model"
+    options_type = BigLeafOptions
+    condition = "t_low < t_opt < t_high"
+
+    def __init__(self, site: Site, options: BigLeafOptions) -> None:
+        super().__init__(site, options)
+        if self.scalar.name not in canopy.DIFFUSIVITY:
+            raise InputError(
+                f'[model] scalar = "{self.scalar.name}" has no big-leaf model. Use {", ".join(canopy.DIFFUSIVITY)}.'
+            )
+        self.water = self.scalar.name == "h2o"
+        self.height = site.flux_height_above_d("the big-leaf model")
+        if self.height <= site.z0:
+            raise InputError(
+                f"[site] measurement_height must be above d + z0, which is {site.d + site.z0:.4g} m. "
+                "Correct it, or the displacement or the roughness."
+            )
+        stated = {name: value for name in _OZONE_RESISTANCES if (value := getattr(options, name))}
+        self.resistances = (_OZONE_RESISTANCES if self.scalar.name == "o3" else {}) | stated
+        if not self.water and (
+            lacking := [name for name in _OZONE_RESISTANCES if name not in self.resistances]
+        ):
+            raise InputError(
+                f"[model] lacks {', '.join(lacking)}. The published surface resistances are ozone's: "
+                f"state those of {self.scalar.label} in [model], in s m⁻¹."
+            )
+
+    def adapted(self, table: pd.DataFrame, varying: set[str]) -> Self:
+        best = next((name for name in _LIGHT_COLUMNS if has(table, name)), _LIGHT_COLUMNS[0])
+        return self.with_options(light=self.options.light or best)
+
+    def parameters(self) -> list[Parameter]:
+        def constant(
+            name: str,
+            value: float,
+            low: float,
+            high: float,
+            unit: str,
+            meaning: str,
+            remedy: str,
+            **more: Any,
+        ) -> Parameter:
+            low, high = min(low, value / 2), max(high, value * 2 if "prior" in more else high)
+            return Parameter(
+                name, value, low, high, unit, meaning, literature=value, remedy=remedy, **more
+            )
+
+        log: dict[str, Any] = {"prior": "log_uniform"}
+        seasons = "a record that spans both colder and warmer days"
+        stomata = [
+            constant(
+                "rs_min",
+                232,
+                10,
+                5000,
+                "s m⁻¹",
+                "a leaf's least stomatal resistance",
+                "more bright, dry, humid-air days",
+                **log,
+            ),
+            constant(
+                "b",
+                25,
+                1,
+                1000,
+                "W m⁻²",
+                "the light at which that resistance doubles",
+                "measured PAR, and more dim daytime rows",
+                **log,
+            ),
+            constant(
+                "b_vpd",
+                0.0026,
+                0,
+                1,
+                "kPa⁻¹",
+                "the closing of stomata in dry air",
+                "a wider range of VPD",
+            ),
+            constant("t_opt", 9, 0, 40, "°C", "the best temperature for stomata", seasons),
+            constant(
+                "t_low", -5, -30, 15, "°C", "the cold at which stomata shut", seasons, vary=False
+            ),
+            constant(
+                "t_high", 35, 20, 60, "°C", "the heat at which stomata shut", seasons, vary=False
+            ),
+        ]
+        if self.water:
+            return stomata
+        return [
+            *stomata,
+            constant(
+                "r_cut",
+                self.resistances["r_cut"],
+                50,
+                1e5,
+                "s m⁻¹",
+                "a dry leaf's cuticular resistance",
+                "more dry, turbulent nights",
+                **log,
+            ),
+            constant(
+                "r_soil",
+                self.resistances["r_soil"],
+                10,
+                1e5,
+                "s m⁻¹",
+                "the soil's resistance",
+                "a leafless season, or a flux below the canopy",
+                vary=False,
+                **log,
+            ),
+        ]
+
+    def valid(self, values: Values) -> Numeric:
+        return (values["t_low"] < values["t_opt"]) & (values["t_opt"] < values["t_high"])
+
+    def needs(self) -> Needs:
+        weather = (
+            *stability_drivers(self.scalar),
+            self.options.light,
+            "VPD",
+            "RH",
+            "LAI",
+            COS_ZENITH,
+        )
+        if self.water:
+            return Needs(
+                (*(name for name in weather if name != LE_FOR_L), "NETRAD"), optional=("G",)
+            )
+        return Needs((*weather, self.scalar.concentration))
+
+    def default_screen(self) -> dict[str, Any]:
+        own = (
+            {"daytime": True, "dry": True}
+            if self.water
+            else {"min_concentration": 1 if self.scalar.name == "o3" else 0}
+        )
+        return {"ustar": (0.2, 2.0), "zeta": (-2.0, 1.0), "max_qc": 1} | own
+
+    def noisy_drivers(self) -> tuple[str, ...]:
+        return ("H", "USTAR")
+
+    def responses(self) -> list[Response]:
+        return [Response("LE", "W m⁻²") if self.water else Response("Vd", "cm s⁻¹")]
+
+    def _flux_per_response(self, rows: Rows) -> Numeric:
+        if self.water:
+            return 1.0
+        level = rows[self.scalar.concentration]
+        return -0.01 * level * self.scalar.flux_per_kinematic(rows["TA"], rows["PA"])
+
+    def observed(self, rows: Rows) -> list[Array]:
+        return [rows[self.flux_column] / self._flux_per_response(rows)]
+
+    def flux(self, values: Values, rows: Rows, responses: list[Array]) -> Array:
+        return responses[0] * self._flux_per_response(rows)
+
+    def prepare(self, rows: Rows, held: Values) -> Surface:
+        options, ustar, lai, mu = self.options, rows["USTAR"], rows["LAI"], rows[COS_ZENITH]
+        temperature, pressure = rows["TA"] + ZERO_CELSIUS, rows["PA"] * 1000
+        # A VPD just below zero is a wet sensor in saturated air.
+        vpd = np.maximum(rows["VPD"], 0.0) * 100
+        functions = FUNCTION_SETS[options.functions]
+        alpha = functions.prandtl if options.alpha is None else options.alpha
+        beta = functions.beta_h if options.beta is None else options.beta
+        inverse = inverse_length(rows | {LE_FOR_L: np.zeros(1)} if self.water else rows, self.site)
+        r_air = gradient.resistance(
+            self.site.z0, self.height, ustar, inverse, alpha, beta, functions
+        )
+        r_air = r_air + canopy.quasi_laminar_resistance(
+            ustar, None if self.water else self.scalar.name
+        )
+        evaporation: tuple[Array, ...] = ()
+        if self.water:
+            evaporation = (
+                rows["NETRAD"] - np.nan_to_num(rows["G"]), vpd, r_air, air.saturation_slope(temperature),
+                air.psychrometric_constant(temperature, pressure), HEAT.flux_per_kinematic(rows["TA"], rows["PA"]),
+            )  # fmt: skip
+        par, sunlit, shaded = self._light(rows[options.light], mu, pressure, lai)
+        return Surface(
+            rows["TA"], vpd, par, lai, light.sunlit_lai(lai, mu), sunlit, shaded,
+            wet=(rows["RH"] > WET_RH) & (not self.water), night=(mu <= 0) | (par <= 0),
+            r_in_canopy=canopy.in_canopy_resistance(lai, ustar, options.in_canopy_height),
+            air=r_air, evaporation=evaporation,
+        )  # fmt: skip
+
+    def _light(
+        self, measured: Array, mu: Array, pressure: Array, lai: Array
+    ) -> tuple[Array, Array, Array]:
+        """PAR above the canopy, on sunlit leaves and on shaded ones (W m⁻²)."""
+        if self.options.light == "PPFD_IN":
+            par = light.par_from_ppfd(measured)
+        elif self.options.light == "SW_IN":
+            par = light.par_from_shortwave(measured, mu, pressure)
+        else:
+            par = light.par_from_net_radiation(measured, mu, pressure)
+        beam, diffuse = light.split_par(par, mu, pressure)
+        if self.options.leaves == "norman":
+            return par, *light.leaf_light_norman(beam, diffuse, mu, lai)
+        if self.options.leaves == "zhang":
+            return par, *light.leaf_light_zhang(beam, diffuse, mu, lai, par / _VISIBLE_SHARE)
+        return par, *light.leaf_light_duyzer(beam, diffuse)
+
+    def conductances(self, values: Values, s: Surface) -> canopy.Conductances:
+        """The three paths (m s⁻¹). Water vapour has the stomata alone."""
+        stomatal = (
+            canopy.raw_stomatal_conductance(
+                s.lai,
+                s.sunlit_lai,
+                s.sunlit_light,
+                s.shaded_light,
+                values["rs_min"] / canopy.diffusivity_factor(self.scalar.name),
+                values["b"],
+            )
+            * canopy.vpd_factor(s.vpd, values["b_vpd"])
+            * canopy.temperature_factor(s.ta, values["t_low"], values["t_opt"], values["t_high"])
+        )
+        if self.water:
+            return canopy.Conductances(stomatal * ~s.night, 0.0, 0.0)
+        return canopy.surface_conductances(
+            stomatal, s.lai, values["r_cut"], s.r_in_canopy, values["r_soil"],
+            wet=s.wet, night=s.night, r_wet=self.resistances["r_wet"],
+        )  # fmt: skip
+
+    def expected(self, values: Values, prepared: Surface) -> list[Array]:
+        paths = self.conductances(values, prepared)
+        if self.water:
+            return [canopy.penman_monteith(paths.stomatal, *prepared.evaporation)]
+        total = paths.stomatal + paths.cuticular + paths.soil
+        return [100 * total / (1 + total * prepared.air)]
+
+    def flux_shares(self, values: Values, rows: Rows) -> dict[str, Array]:
+        if self.water:
+            return {}
+        paths = self.conductances(values, self.prepare(rows, values))
+        return {name: path / sum(paths) for name, path in paths._asdict().items()}
+
+    def swaps(self) -> dict[str, dict[str, Any]]:
+        leaves = {
+            f"leaf light: {name}": {"leaves": name}
+            for name in _LEAF_SCHEMES
+            if name != self.options.leaves
+        }
+        return leaves | {
+            f"ψh: {name}": {"functions": name}
+            for name in FUNCTION_SETS
+            if name != self.options.functions
+        }
+
+    def site_inputs(self) -> tuple[str, ...]:
+        return ("lai", "measurement_height", "displacement", "roughness")
+
+    def notes(self, rows: Rows) -> list[str]:
+        notes = []
+        if self.options.light == "NETRAD":
+            notes.append(
+                "Light is estimated from net radiation. That is rough, and b inherits its error."
+            )
+        if self.water and (lacking := int(np.isnan(rows["G"]).sum())):
+            notes.append(
+                f"The soil heat flux G is taken as zero in the {lacking} rows that lack it."
+            )
+        if saturated := int((rows["VPD"] < 0).sum()):
+            notes.append(f"VPD is below zero in {saturated} rows, which are taken as saturated.")
+        if self.water:
+            notes.append("The Obukhov length takes H alone, since LE is the flux being predicted.")
+        return notes
+
+    def diagnostics(self, fitted: Fitted) -> list[Figure | Table]:
+        return big_leaf_diagnostics(self, fitted)

@@ -1,0 +1,329 @@
+"""The flux-variance method (Padro et al. 1992)."""
+
+from typing import Any, Literal, Self
+
+import numpy as np
+import pandas as pd
+from pydantic import Field
+
+from fitflux.arrays import Array
+from fitflux.errors import InputError
+from fitflux.models.base import Model, Needs, Options, Response
+from fitflux.models.buoyancy import solve_flux, stability_drivers
+from fitflux.models.diagnostics import Figure, Fitted, Panel, Series, Table, band, bin_means
+from fitflux.models.parameter import Parameter, Values
+from fitflux.physics import air, variance
+from fitflux.physics.constants import ZERO_CELSIUS
+from fitflux.tower.gathering import has
+from fitflux.tower.rows import STABILITY_COLUMNS, Rows, zeta
+from fitflux.tower.scalars import HEAT, scalar_named
+from fitflux.tower.site import Site
+from fitflux.tower.turbulence import DAYLIGHT_COLUMNS, Similarity, direction
+
+_FIXED_SIGNS = {"upward": 1.0, "downward": -1.0, "unknown": np.nan}
+
+
+class FluxVarianceOptions(Options):
+    """A sign is "upward", "downward", a column that is positive where the flux is upward, or
+    such a column after a minus. Options left at None are filled in from the table.
+    """
+
+    method: Literal["similarity", "ratio", "variances"] = "similarity"
+    sign: str | None = None
+    reference: str = "heat"
+    heat_sign: str | None = None
+    heat_a1: float = Field(variance.A1, gt=0)
+    heat_a2: float = Field(variance.A2, gt=0)
+    molar_density: bool | None = None
+    reference_molar_density: bool | None = None
+    fit_sigma_w: bool | None = None
+
+
+class FluxVariance(Model):
+    """The response is ln σ, since its errors are in proportion to it."""
+
+    kind = "flux_variance"
+    title = "flux-variance method"
+    options_type = FluxVarianceOptions
+    inverse = True
+    starts = 2
+
+    def __init__(self, site: Site, options: FluxVarianceOptions) -> None:
+        super().__init__(site, options)
+        self.height = site.flux_height_above_d("the flux-variance method")
+        self.reference = scalar_named(options.reference)
+        if options.method == "ratio" and self.reference == self.scalar:
+            raise InputError(
+                f"[model] reference is {options.reference}, the scalar being predicted. "
+                "The ratio method needs another scalar's flux: name one."
+            )
+        own_fluxes = {self.scalar.flux, f"{self.scalar.flux}_UNCORR", f"{self.scalar.flux}_F"}
+        own_fluxes |= {"co2": {"NEE"}, "heat": {"ZL", "MO_LENGTH"}}.get(self.scalar.name, set())
+        if (options.sign or "").lstrip("-") in own_fluxes:
+            raise InputError(
+                f'[model] sign = "{options.sign}" takes the sign from the flux being predicted. '
+                'Use "upward", "downward" or another column, such as "NETRAD".'
+            )
+
+    def adapted(self, table: pd.DataFrame, varying: set[str]) -> Self:
+        daylight = next((name for name in DAYLIGHT_COLUMNS if has(table, name)), "unknown")
+        by_night = daylight if daylight == "unknown" else f"-{daylight}"
+        signs = {"heat": daylight, "co2": by_night} | dict.fromkeys(
+            ("h2o", "ch4", "n2o", "no"), "upward"
+        )
+        densities = table.attrs.get("density_sigma", ())
+        found = {
+            "sign": signs.get(self.scalar.name, "downward"),
+            "molar_density": self.scalar.sigma in densities,
+            "fit_sigma_w": bool(varying & {"c1", "c2"}),
+        }
+        if self.options.method == "ratio":
+            found["reference_molar_density"] = self.reference.sigma in densities
+        if self.options.method == "variances" and self.scalar != HEAT:
+            found["heat_sign"] = daylight
+        return self.with_options(
+            **{k: v for k, v in found.items() if getattr(self.options, k) is None}
+        )
+
+    def check_table(self, table: pd.DataFrame) -> None:
+        density = self.scalar.sigma in table.attrs.get("density_sigma", ())
+        if density and not self.options.molar_density:
+            raise InputError(
+                f"{self.scalar.sigma} in this file is that of a molar density, and the calibration's "
+                "was of a mole fraction. Their constants differ: calibrate on the same kind."
+            )
+
+    @property
+    def flux_column(self) -> str:
+        """The σ of a density holds the air's own expansion, as the uncorrected flux does."""
+        return self.scalar.flux + ("_UNCORR" if self.options.molar_density else "")
+
+    @property
+    def _reference_flux(self) -> str:
+        return self.reference.flux + ("_UNCORR" if self.options.reference_molar_density else "")
+
+    def parameters(self) -> list[Parameter]:
+        vary = bool(self.options.fit_sigma_w)
+        return [
+            Parameter(
+                "a1", variance.A1, 0.2, 60.0, meaning="σ u*/|F| in neutral and stable air",
+                literature=variance.A1, prior="log_uniform", remedy="more windy or stable rows",
+            ),
+            Parameter(
+                "a2", variance.A2, 0.1, 30.0, meaning="the factor on (−ζ)^−⅓ in unstable air",
+                literature=variance.A2, prior="log_uniform", remedy="more strongly unstable rows",
+            ),
+            Parameter(
+                "c1", variance.C1, 0.5, 3.0, meaning="σ_w/u* in neutral and stable air",
+                literature=variance.C1, vary=vary,
+            ),
+            Parameter(
+                "c2", variance.C2, 0.0, 15.0, meaning="the growth of σ_w/u* with −ζ",
+                literature=variance.C2, vary=vary, remedy="more strongly unstable rows",
+            ),
+        ]  # fmt: skip
+
+    def needs(self) -> Needs:
+        options = self.options
+        signs = [
+            s.lstrip("-") for s in (options.sign, options.heat_sign) if s and s not in _FIXED_SIGNS
+        ]
+        for_flux = {
+            "similarity": stability_drivers(self.scalar),
+            "ratio": (self._reference_flux, self.reference.sigma),
+            "variances": ("W_SIGMA", HEAT.sigma),
+        }[options.method]
+        for_fit = (*STABILITY_COLUMNS, *(("W_SIGMA",) if options.fit_sigma_w else ()))
+        return Needs((self.scalar.sigma, "TA", "PA"), for_fit, (*for_flux, *signs), ("W_SIGMA",))
+
+    def default_screen(self) -> dict[str, Any]:
+        small = (
+            {"min_abs_h": 18} if self.scalar == HEAT else {"min_abs_flux": self.scalar.small_flux}
+        )
+        return {"ustar": (0.2, 2.0), "zeta": (-10.0, 1.0), "max_qc": 1} | small
+
+    def noisy_drivers(self) -> tuple[str, ...]:
+        return tuple(dict.fromkeys((self.flux_column, "H", "USTAR")))
+
+    def responses(self) -> list[Response]:
+        own = Response(f"ln {self.scalar.sigma}", f"ln of {self.scalar.concentration_unit}")
+        return [
+            own,
+            *(
+                [Response("ln W_SIGMA", "ln of m s⁻¹", auxiliary=True)]
+                if self.options.fit_sigma_w
+                else []
+            ),
+        ]
+
+    def observed(self, rows: Rows) -> list[Array]:
+        columns = (self.scalar.sigma, "W_SIGMA")[: len(self.responses())]
+        return [np.log(np.where(rows[name] > 0, rows[name], np.nan)) for name in columns]
+
+    def record(self, values: Values, rows: Rows, responses: list[Array]) -> Rows:
+        return dict(zip((self.scalar.sigma, "W_SIGMA"), map(np.exp, responses), strict=False))
+
+    def _kinematic(self, rows: Rows) -> Array:
+        return np.abs(rows[self.flux_column]) / self.scalar.flux_per_kinematic(
+            rows["TA"], rows["PA"]
+        )
+
+    def prepare(self, rows: Rows, held: Values) -> Any:
+        stability, log_ustar = zeta(rows, self.site), np.log(rows["USTAR"])
+        # φ is the smaller of a1 and a2 (−ζ)^−⅓, so its logarithm needs no power in the sampler.
+        convective = -np.log(np.maximum(-stability, 1e-30)) / 3
+        return np.log(self._kinematic(rows)) - log_ustar, convective, log_ustar, stability
+
+    def expected(self, values: Values, prepared: Any) -> list[Array]:
+        log_scale, convective, log_ustar, stability = prepared
+        own = log_scale + np.minimum(np.log(values["a1"]), np.log(values["a2"]) + convective)
+        if not self.options.fit_sigma_w:
+            return [own]
+        return [
+            own,
+            log_ustar + np.log(variance.sigma_w_over_ustar(stability, values["c1"], values["c2"])),
+        ]
+
+    def signals(self, values: Values, responses: list[Array]) -> list[Array]:
+        # An error of s0 σ + s1 in σ is one of s0 + s1/σ in its logarithm.
+        return [np.exp(-response) for response in responses]
+
+    def _sign(self, source: str, rows: Rows) -> Array:
+        if source in _FIXED_SIGNS:
+            return np.full(len(rows["TA"]), _FIXED_SIGNS[source])
+        column = source.lstrip("-")
+        return direction(column, rows[column]) * (-1 if source.startswith("-") else 1)
+
+    def flux(self, values: Values, rows: Rows, responses: list[Array]) -> Array:
+        sigma, a1, a2 = np.exp(responses[0]), values["a1"], values["a2"]
+        factor = self._sign(self.options.sign, rows) * self.scalar.flux_per_kinematic(
+            rows["TA"], rows["PA"]
+        )
+        if self.options.method == "ratio":
+            reference = rows[self._reference_flux] / self.reference.flux_per_kinematic(
+                rows["TA"], rows["PA"]
+            )
+            return factor * variance.ratio_method(sigma, rows[self.reference.sigma], reference)
+        if self.options.method == "variances":
+            solved = self._from_variances(
+                values, rows, sigma if self.scalar == HEAT else rows[HEAT.sigma]
+            )
+            return factor * solved.scalar_flux(sigma, a1, a2)
+
+        def flux_at(rows: Rows, inverse: Array) -> Array:
+            return rows["drive"] / variance.phi(self.height * inverse, a1, a2)
+
+        return solve_flux(
+            flux_at, rows | {"drive": factor * sigma * rows["USTAR"]}, self.site, self.scalar
+        )
+
+    def _from_variances(
+        self, values: Values, rows: Rows, sigma_v: Array
+    ) -> variance.VarianceSolution:
+        heat = self.similarity(values)
+        upward = self._sign(self.options.heat_sign or self.options.sign, rows)
+        theta = air.potential_temperature(rows["TA"] + ZERO_CELSIUS, self.site.measurement_height)
+        return variance.from_variances(
+            rows["W_SIGMA"], sigma_v, upward, theta, self.height, heat.a1, heat.a2, heat.c1, heat.c2
+        )
+
+    def why_no_flux(self, values: Values, rows: Rows) -> Array | str:
+        if "unknown" in (self.options.sign, self.options.heat_sign):
+            return "no source for the sign"
+        zero = {f"{self.scalar.sigma} is zero": rows[self.scalar.sigma] <= 0}
+        if self.options.method == "ratio":
+            zero[f"{self.reference.sigma} is zero"] = rows[self.reference.sigma] <= 0
+        if self.options.method == "variances":
+            zero |= {f"{name} is zero": rows[name] <= 0 for name in ("W_SIGMA", HEAT.sigma)}
+        return np.select(list(zero.values()), list(zero), "no solution")
+
+    def similarity(self, values: Values) -> Similarity:
+        own = self.scalar == HEAT
+        a1, a2 = (
+            (values["a1"], values["a2"]) if own else (self.options.heat_a1, self.options.heat_a2)
+        )
+        return Similarity(a1=a1, a2=a2, c1=values["c1"], c2=values["c2"])
+
+    def site_inputs(self) -> tuple[str, ...]:
+        return ("measurement_height", "displacement")
+
+    def notes(self, rows: Rows) -> list[str]:
+        sign = self.options.sign
+        notes = [
+            f"a2 holds at z − d = {self.height:.4g} m, and goes as the cube root of that height."
+        ]
+        if sign == "unknown":
+            notes.append(
+                "A variance has no sign and the file has no radiation to give one, so no flux is "
+                "predicted or scored. State [model] sign."
+            )
+        else:
+            source = f"is taken as always {sign}" if sign in _FIXED_SIGNS else f"comes from {sign}"
+            notes.append(f"A variance has no sign: that of the flux {source} ([model] sign).")
+        if self.options.molar_density:
+            notes.append(
+                f"{self.scalar.sigma} is that of a molar density, so the constants and every flux "
+                f"here are for {self.flux_column}, the flux before density correction."
+            )
+        if self.options.method == "ratio":
+            notes.append(
+                "The ratio method does not use a1 or a2, so calibration leaves its skill as it is."
+            )
+        if self.options.method == "variances":
+            notes.append(
+                "From variances alone, the sonic's σ stands for that of virtual temperature."
+            )
+        return notes
+
+    def diagnostics(self, fitted: Fitted) -> list[Figure | Table]:
+        rows = fitted.rows
+        stability, flux = zeta(rows, self.site), self._kinematic(rows)
+        grid = np.linspace(*np.quantile(stability, [0.01, 0.99]), 300)
+
+        def panel(label: str, observed: Array, curve: Any, names: tuple[str, str]) -> Panel:
+            series = [
+                bin_means("observed", stability, observed),
+                band("calibrated", grid, curve(grid, *(fitted.draws[name] for name in names))),
+                Series(
+                    "literature",
+                    "literature",
+                    grid,
+                    curve(grid, *(fitted.literature[name] for name in names)),
+                ),
+            ]
+            return Panel("ζ (dimensionless)", f"{label} (dimensionless)", series)
+
+        sigma = rows[self.scalar.sigma]
+        panels = [panel("σ u*/|F|", sigma * rows["USTAR"] / flux, variance.phi, ("a1", "a2"))]
+        if np.isfinite(rows["W_SIGMA"]).any():
+            panels.append(
+                panel(
+                    "σ_w/u*",
+                    rows["W_SIGMA"] / rows["USTAR"],
+                    variance.sigma_w_over_ustar,
+                    ("c1", "c2"),
+                )
+            )
+        weaver = variance.weaver_fit(sigma, rows["USTAR"], stability, flux)
+        records = [
+            {"fit": "posterior median", "a1": fitted.median["a1"], "a2": fitted.median["a2"]},
+            {
+                "fit": "Weaver" if weaver.converged else "Weaver (did not settle)",
+                "a1": weaver.a1,
+                "a2": weaver.a2,
+            },
+            {"fit": "literature (Wesely)", "a1": variance.A1, "a2": variance.A2},
+        ]
+        return [
+            Figure(
+                "Similarity against stability",
+                "Points are robust means in bins of ζ, with quartiles.",
+                panels,
+            ),
+            Table(
+                "Weaver's fit",
+                "Weaver's method regresses the measured on the estimated flux through the origin, so "
+                "rows with a large σ and a small flux raise its constants. It gives no interval.",
+                records,
+            ),
+        ]

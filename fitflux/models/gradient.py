@@ -1,0 +1,197 @@
+"""The aerodynamic gradient method (Duyzer and Weststrate 1995), over one interval or several."""
+
+from itertools import pairwise
+from typing import Any, NamedTuple
+
+import numpy as np
+from pydantic import Field
+
+from fitflux.arrays import Array, Numeric
+from fitflux.models.base import Needs, Options, Response
+from fitflux.models.buoyancy import solve_flux, stability_drivers
+from fitflux.models.diagnostics import Figure, Fitted, Panel, Series, Table, band, bin_means
+from fitflux.models.parameter import Parameter, Values
+from fitflux.models.profile_method import FunctionSet, Heights, ProfileMethod
+from fitflux.physics import gradient
+from fitflux.physics.stability import FUNCTION_SETS
+from fitflux.tower.rows import Rows, inverse_length, take
+from fitflux.tower.site import Site
+from fitflux.tower.turbulence import Similarity
+
+
+class GradientOptions(Options):
+    heights: Heights = Field(min_length=2)
+    functions: FunctionSet = "duyzer_weststrate"
+
+
+class Interval(NamedTuple):
+    """Two adjacent levels (m), and the names of their parameters."""
+
+    lower: float
+    upper: float
+    alpha: str
+    beta: str
+    offset: str
+
+
+class Gradient(ProfileMethod):
+    kind = "gradient"
+    title = "gradient method"
+    options_type = GradientOptions
+    starts = 1
+
+    def __init__(self, site: Site, options: GradientOptions) -> None:
+        super().__init__(site, options)
+        site.above_d(self.heights[0], "[model] heights")
+        self.functions = FUNCTION_SETS[options.functions]
+        self.intervals = []
+        for lower, upper in pairwise(self.heights):
+            # lmfit's names are identifiers, so 26.5 m is written 26p5.
+            suffix = f"_{lower:g}_{upper:g}".replace(".", "p") if len(self.heights) > 2 else ""
+            self.intervals.append(
+                Interval(lower, upper, *(n + suffix for n in ("alpha", "beta", "offset")))
+            )
+
+    def parameters(self) -> list[Parameter]:
+        alpha, beta, d = self.functions.prandtl, self.functions.beta_h, self.site.d
+        parameters = []
+        for interval in self.intervals:
+            parameters += [
+                Parameter(
+                    interval.alpha, alpha, 0.01, 5.0, meaning="Φ in neutral air", literature=alpha,
+                    remedy="a longer record, or levels further apart", group="alpha",
+                ),
+                Parameter(
+                    interval.beta, beta, 0.0, 30.0, meaning="the rise of Φ with ζ in stable air",
+                    literature=beta, remedy="more stable nights with good turbulence", group="beta",
+                ),
+                self.offset(interval.offset),
+            ]  # fmt: skip
+        highest = max(0.99 * self.heights[0], d)
+        displacement = Parameter(
+            "displacement", d, 0.0, highest, "m", "the displacement height, d", vary=False,
+            remedy="a third height with alpha tied across the intervals, or a wind profile",
+            conditional=True,
+        )  # fmt: skip
+        return [*parameters, displacement]
+
+    condition = "the displacement must lie below the lowest height"
+
+    def valid(self, values: Values) -> Numeric:
+        return values["displacement"] < self.heights[0]
+
+    def needs(self) -> Needs:
+        return Needs((*self.level_columns, *stability_drivers(self.scalar)))
+
+    def responses(self) -> list[Response]:
+        return self.difference_responses()
+
+    def observed(self, rows: Rows) -> list[Array]:
+        return self.differences(rows)
+
+    def prepare(self, rows: Rows, held: Values) -> Any:
+        scale = -self.kinematic_flux(rows) / (self.functions.kappa * rows["USTAR"])
+        drivers = scale, inverse_length(rows, self.site)
+        return drivers, self._terms(
+            held["displacement"], *drivers
+        ) if "displacement" in held else None
+
+    def _terms(self, d: Numeric, scale: Array, inverse: Array) -> list[list[Array]]:
+        """The difference that one unit of alpha, and one of beta, makes in each interval."""
+        return [
+            [
+                scale * term
+                for term in gradient.resistance_terms(
+                    i.lower - d, i.upper - d, inverse, self.functions
+                )
+            ]
+            for i in self.intervals
+        ]
+
+    def expected(self, values: Values, prepared: Any) -> list[Array]:
+        drivers, terms = prepared
+        return [
+            values[i.alpha] * neutral + values[i.beta] * stable + values[i.offset]
+            for i, (neutral, stable) in zip(
+                self.intervals, terms or self._terms(values["displacement"], *drivers), strict=True
+            )
+        ]
+
+    def signals(self, values: Values, responses: list[Array]) -> list[Array]:
+        return [
+            np.abs(r - values[i.offset]) for i, r in zip(self.intervals, responses, strict=True)
+        ]
+
+    def flux(self, values: Values, rows: Rows, responses: list[Array]) -> Array:
+        """The mean of the intervals' fluxes."""
+        pairs = zip(self.intervals, responses, strict=True)
+        return np.mean([self._interval_flux(i, values, rows, r) for i, r in pairs], axis=0)
+
+    def _interval_flux(
+        self, interval: Interval, values: Values, rows: Rows, difference: Array
+    ) -> Array:
+        lower, upper = (z - values["displacement"] for z in interval[:2])
+        constants = values[interval.alpha], values[interval.beta], self.functions
+        drive = (values[interval.offset] - difference) * self.scalar.flux_per_kinematic(
+            rows["TA"], rows["PA"]
+        )
+
+        def flux_at(rows: Rows, inverse: Array) -> Array:
+            return rows["drive"] / gradient.resistance(
+                lower, upper, rows["USTAR"], inverse, *constants
+            )
+
+        return solve_flux(flux_at, rows | {"drive": drive}, self.site, self.scalar)
+
+    def similarity(self, values: Values) -> Similarity:
+        if self.scalar.name != "heat":
+            return Similarity()
+        # The deepest interval has the largest differences.
+        i = max(self.intervals, key=lambda i: (i.upper - self.site.d) / (i.lower - self.site.d))
+        return Similarity(
+            (i.lower, i.upper), values["displacement"], self.options.functions,
+            values[i.alpha], values[i.beta], values[i.offset],
+        )  # fmt: skip
+
+    def swaps(self) -> dict[str, dict[str, Any]]:
+        others = (name for name in FUNCTION_SETS if name != self.options.functions)
+        return {f"ψh: {name}": {"functions": name} for name in others}
+
+    def diagnostics(self, fitted: Fitted) -> list[Figure | Table]:
+        rows = take(fitted.rows, self.large_fluxes(fitted.rows))
+        pairs = zip(self.intervals, self.differences(rows), strict=True)
+        caption = (
+            "Points are robust means in bins of stability, with quartiles. The band is the fitted "
+            "curve's 90 % interval. Noise in the measured flux flattens the points at both ends, "
+            "and the fit corrects for that, so the band may lie above them in stable air."
+        )
+        panels = [
+            self._phi_panel(interval, rows, difference, fitted) for interval, difference in pairs
+        ]
+        return [Figure("Φ against stability", caption, panels)]
+
+    def _phi_panel(
+        self, interval: Interval, rows: Rows, difference: Array, fitted: Fitted
+    ) -> Panel:
+        lower, upper = (z - fitted.median["displacement"] for z in interval[:2])
+        zeta = gradient.effective_height(lower, upper) * inverse_length(rows, self.site)
+        corrected = difference - fitted.median[interval.offset]
+        phi = gradient.observed_phi(
+            lower, upper, rows["USTAR"], corrected, self.kinematic_flux(rows), self.functions.kappa
+        )
+        grid = np.linspace(*np.quantile(zeta, [0.01, 0.99]), 120)
+
+        def curve(values: Values) -> Array:
+            unstable = np.sqrt(1 - self.functions.gamma_h * np.minimum(grid, 0))
+            stable = self.functions.stable_shape_h(np.maximum(grid, 0))
+            return values[interval.alpha] / unstable + values[interval.beta] * stable
+
+        series = [
+            bin_means("observed", zeta, phi),
+            band("calibrated", grid, curve(fitted.draws)),
+            Series("literature", "literature", grid, curve(fitted.literature)),
+        ]
+        title = f"{interval.lower:g} to {interval.upper:g} m"
+        return Panel(
+            "ζ at the effective height (dimensionless)", "Φ (dimensionless)", series, title
+        )

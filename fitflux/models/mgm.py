@@ -1,0 +1,298 @@
+"""The modified gradient method (Wu et al. 2015), whose lower level is inside the canopy."""
+
+from functools import partial
+from typing import Any, Literal, Self
+
+import numpy as np
+import pandas as pd
+from pydantic import Field
+
+from fitflux.arrays import Array, Numeric
+from fitflux.errors import InputError
+from fitflux.models import canopy_profiles as profiles
+from fitflux.models.base import Needs, Options, Response
+from fitflux.models.buoyancy import solve_flux, stability_drivers
+from fitflux.models.diagnostics import (
+    Figure,
+    Fitted,
+    Panel,
+    Series,
+    Table,
+    bin_means,
+    binned_band,
+    quantile_bins,
+)
+from fitflux.models.parameter import Parameter, Values
+from fitflux.models.profile_method import FunctionSet, Heights, ProfileMethod
+from fitflux.physics import gradient, mgm
+from fitflux.physics.stability import FUNCTION_SETS
+from fitflux.tower.gathering import has
+from fitflux.tower.rows import Rows, inverse_length, take
+from fitflux.tower.site import Site
+from fitflux.tower.variables import level_name, levels
+
+# Stand-ins for the three profiles of Meyers et al. 1998, which are not at hand.
+_STAND_IN_SHAPES = {"low": (2.0, 4.0), "middle": (3.0, 3.0), "high": (7.0, 2.0)}
+
+
+class MgmOptions(Options):
+    """``wind_height`` is that of the anemometer above the canopy, ``wind_heights`` those in it."""
+
+    heights: Heights = Field(min_length=2, max_length=2)
+    wind_height: float | None = Field(None, gt=0)
+    wind_heights: Heights = []
+    functions: FunctionSet = "businger_hogstrom"
+    wind_functions: FunctionSet = "businger_hogstrom"
+    conserve_momentum: bool = False
+    leaf_shape: profiles.LeafShape = (4.0, 2.0)
+    leaf_profile: profiles.Profile | None = None
+    leaf_profile_as: Literal["shape", "data"] = "shape"
+    wind_column: str | None = None
+
+
+class ModifiedGradient(ProfileMethod):
+    kind = "mgm"
+    title = "modified gradient method"
+    options_type = MgmOptions
+    starts = 3
+    condition = "displacement + roughness must be below the canopy height"
+
+    def __init__(self, site: Site, options: MgmOptions) -> None:
+        super().__init__(site, options)
+        self.top = top = site.require("canopy_height", "the modified gradient method")
+        lower, upper = self.heights
+        if not mgm.CONSTANT_BELOW * top <= lower * (1 + 1e-9) or not lower < top < upper:
+            raise InputError(
+                f"[model] heights = [{lower:g}, {upper:g}] does not suit a canopy of {top:g} m. The "
+                f"lower level must be from {mgm.CONSTANT_BELOW * top:.4g} m (0.7 h) to below the top, "
+                "and the upper one above it."
+            )
+        if (options.wind_height or upper) < top:
+            raise InputError(f"[model] wind_height must not be below the canopy height, {top:g} m.")
+        if any(z > top for z in options.wind_heights):
+            raise InputError(
+                f"[model] wind_heights are in the canopy: none may be above {top:g} m."
+            )
+        self.functions, self.wind_functions = (
+            FUNCTION_SETS[options.functions],
+            FUNCTION_SETS[options.wind_functions],
+        )
+        self.leaves = (
+            profiles.LeafProfile(options.leaf_profile, top) if options.leaf_profile else None
+        )
+        self.fits_leaves = self.leaves is not None and options.leaf_profile_as == "data"
+        self.inner_winds = tuple(level_name("WS", z) for z in options.wind_heights)
+
+    def adapted(self, table: pd.DataFrame, varying: set[str]) -> Self:
+        """The wind is that at ``wind_height``, or else the nearest to the upper level."""
+        if self.options.wind_column and self.options.wind_height:
+            return self
+        winds = (
+            {self.site.measurement_height: "WS"}
+            if has(table, "WS") and self.site.measurement_height
+            else {}
+        )
+        winds |= {z: name for z, name in levels(table.columns, "WS").items() if has(table, name)}
+        above = [z for z in winds if z >= self.top]
+        height = self.options.wind_height or min(
+            above, key=lambda z: abs(z - self.heights[1]), default=self.heights[1]
+        )
+        return self.with_options(
+            wind_height=height,
+            wind_column=self.options.wind_column or winds.get(height, level_name("WS", height)),
+        )
+
+    def parameters(self) -> list[Parameter]:
+        alpha, top, d = self.functions.prandtl, self.top, self.site.d
+        parameters = [
+            Parameter(
+                "alpha", alpha, 0.01, 5.0, meaning="Φ in neutral air above the canopy", literature=alpha,
+                remedy="a level at the canopy top, or alpha from a gradient fit as its prior",
+            ),
+            profiles.attenuation(),
+            self.offset(),
+            Parameter(
+                "displacement", d, 0.0, top, "m", "the displacement height, d", prior="normal", mean=d,
+                sd=0.1 * top, remedy="a wind profile above the canopy", conditional=True,
+            ),
+            Parameter(
+                "roughness", self.site.z0, 1e-3 * top, 0.5 * top, "m", "the roughness length, z0",
+                vary=False, remedy="a wind profile above the canopy", conditional=True,
+            ),
+        ]  # fmt: skip
+        if self.leaves is None or self.fits_leaves:
+            parameters += profiles.leaf_shape(self.options.leaf_shape, self.fits_leaves)
+        return parameters
+
+    def valid(self, values: Values) -> Numeric:
+        return values["displacement"] + values["roughness"] < self.top
+
+    def needs(self) -> Needs:
+        drivers = (*self.level_columns, self.options.wind_column, *stability_drivers(self.scalar))
+        return Needs(drivers, optional=self.inner_winds)
+
+    def responses(self) -> list[Response]:
+        winds = [Response(name, "m s⁻¹", auxiliary=True) for name in self.inner_winds]
+        return [
+            *self.difference_responses(),
+            *winds,
+            *([profiles.LEAF_RESPONSE] if self.fits_leaves else []),
+        ]
+
+    def observed(self, rows: Rows) -> list[Array]:
+        leaves = [self.leaves.observed] if self.leaves and self.fits_leaves else []
+        return [*self.differences(rows), *(rows[name] for name in self.inner_winds), *leaves]
+
+    def record(self, values: Values, rows: Rows, responses: list[Array]) -> Rows:
+        winds = {name: np.abs(u) for name, u in zip(self.inner_winds, responses[1:], strict=False)}
+        return super().record(values, rows, responses) | winds
+
+    def _integral(self, values: Values) -> Numeric:
+        """G, once for each set of parameters."""
+        density = partial(profiles.leaf_density, values) if "leaf_p" in values else self.leaves
+        assert density is not None
+        return mgm.canopy_integral(
+            values["attenuation"],
+            density,
+            self.heights[0] / self.top,
+            self.options.conserve_momentum,
+        )
+
+    def _top_wind(self, values: Values, rows: Rows, inverse: Array) -> Array:
+        d = values["displacement"]
+        return mgm.canopy_top_wind(
+            rows[self.options.wind_column], self.options.wind_height - d, self.top - d,
+            values["roughness"], inverse, self.wind_functions,
+        )  # fmt: skip
+
+    def _resistance(self, values: Values, rows: Rows, inverse: Array, top_wind: Array) -> Array:
+        d, ustar = values["displacement"], rows["USTAR"]
+        above = gradient.resistance(
+            self.top - d,
+            self.heights[1] - d,
+            ustar,
+            inverse,
+            values["alpha"],
+            self.functions.beta_h,
+            self.functions,
+        )
+        return above + mgm.in_canopy_resistance(self._integral(values), top_wind, ustar)
+
+    def prepare(self, rows: Rows, held: Values) -> Any:
+        return rows, inverse_length(rows, self.site), self.kinematic_flux(rows)
+
+    def expected(self, values: Values, prepared: Any) -> list[Array]:
+        rows, inverse, flux = prepared
+        top_wind = self._top_wind(values, rows, inverse)
+        difference = values["offset"] - flux * self._resistance(values, rows, inverse, top_wind)
+        winds = [
+            mgm.in_canopy_wind(z / self.top, top_wind, values["attenuation"])
+            for z in self.options.wind_heights
+        ]
+        leaves = (
+            [profiles.leaf_density(values, self.leaves.x)]
+            if self.leaves and self.fits_leaves
+            else []
+        )
+        return [difference, *winds, *leaves]
+
+    def signals(self, values: Values, responses: list[Array]) -> list[Array]:
+        return [np.abs(responses[0] - values["offset"]), *map(np.abs, responses[1:])]
+
+    def flux(self, values: Values, rows: Rows, responses: list[Array]) -> Array:
+        drive = (values["offset"] - responses[0]) * self.scalar.flux_per_kinematic(
+            rows["TA"], rows["PA"]
+        )
+
+        def flux_at(rows: Rows, inverse: Array) -> Array:
+            return rows["drive"] / self._resistance(
+                values, rows, inverse, self._top_wind(values, rows, inverse)
+            )
+
+        return solve_flux(flux_at, rows | {"drive": drive}, self.site, self.scalar)
+
+    def swaps(self) -> dict[str, dict[str, Any]]:
+        sets = [name for name in FUNCTION_SETS if name != "duyzer_weststrate"]
+        swaps: dict[str, dict[str, Any]] = {}
+        for symbol, key in (("ψh", "functions"), ("ψm", "wind_functions")):
+            swaps |= {
+                f"{symbol}: {name}": {key: name}
+                for name in sets
+                if name != getattr(self.options, key)
+            }
+        for where, shape in _STAND_IN_SHAPES.items():
+            swaps[f"leaves {where} (a stand-in profile)"] = {
+                "leaf_shape": shape,
+                "leaf_profile": None,
+            }
+        conserving = self.options.conserve_momentum
+        return swaps | {
+            f"drag: {'as published' if conserving else 'scaled to u*²'}": {
+                "conserve_momentum": not conserving
+            }
+        }
+
+    def site_inputs(self) -> tuple[str, ...]:
+        return ("lai", "canopy_height")
+
+    def notes(self, rows: Rows) -> list[str]:
+        notes = [
+            f"The wind above the canopy is {self.options.wind_column}, at {self.options.wind_height:g} m."
+        ]
+        notes += [
+            f"{name} has no values in the rows used, so it adds nothing."
+            for name in self.inner_winds
+            if np.isnan(rows[name]).all()
+        ]
+        return notes + profiles.left_out_note(self.options.leaf_profile, self.top, "leaf_profile")
+
+    def diagnostics(self, fitted: Fitted) -> list[Figure | Table]:
+        rows = take(fitted.rows, self.large_fluxes(fitted.rows))
+        _, inverse, flux = self.prepare(rows, {})
+        observed = (fitted.median["offset"] - self.differences(rows)[0]) / flux
+
+        def resistance(values: Values) -> Array:
+            return self._resistance(values, rows, inverse, self._top_wind(values, rows, inverse))
+
+        draws, literature = resistance(fitted.draws), resistance(fitted.literature)
+
+        def panel(label: str, x: Array) -> Panel:
+            bins = quantile_bins(x)
+            published = binned_band("literature", x, literature, bins)
+            series = [
+                bin_means("observed", x, observed, bins),
+                binned_band("calibrated", x, draws, bins),
+                Series("literature", "literature", published.x, published.y),
+            ]
+            return Panel(label, "resistance between the levels (s m⁻¹)", series)
+
+        top_wind = self._top_wind(fitted.median, rows, inverse)
+        measured = {
+            z: rows[name]
+            for z, name in zip(self.options.wind_heights, self.inner_winds, strict=True)
+            if np.isfinite(rows[name]).any()
+        }
+        winds = (
+            profiles.wind_ratios(
+                [z / self.top for z in measured],
+                [u / np.where(top_wind > 0, top_wind, np.nan) for u in measured.values()],
+            )
+            if measured
+            else None
+        )
+        zeta = (self.heights[1] - fitted.median["displacement"]) * inverse
+        return [
+            Figure(
+                "Resistance between the two levels",
+                "Points are robust means in bins, with quartiles; the lines are the model's medians over the same rows.",
+                [
+                    panel("u* (m s⁻¹)", rows["USTAR"]),
+                    panel("ζ at the upper level (dimensionless)", zeta),
+                ],
+            ),
+            Figure(
+                "Inside the canopy",
+                "The flux alone hardly separates these two profiles: each is known only as far as it was measured.",
+                [profiles.wind_panel(fitted, winds), profiles.leaf_panel(fitted, self.leaves)],
+            ),
+        ]
