@@ -1,0 +1,1 @@
+"""Estimation that knows no particular model: optimum, posterior, validation, sensitivity."""

@@ -1,0 +1,71 @@
+"""Daily, monthly and whole-record totals, with intervals that allow for errors that persist."""
+
+import numpy as np
+import pandas as pd
+
+from fitflux.arrays import Array
+from fitflux.inference.flux_rows import SOURCES, TURBULENCE
+from fitflux.inference.prediction import UNTESTED_BIAS, Prediction, Spread
+from fitflux.tower.rows import MIDDLE, Rows, hours_since_epoch
+from fitflux.tower.scalars import Scalar
+
+_SECONDS_IN_A_YEAR = 365.25 * 86400
+
+
+def budgets(
+    scalar: Scalar,
+    rows: Rows,
+    prediction: Prediction,
+    deviations: Array,
+    flagged: Array,
+    spread: Spread,
+    step: pd.Timedelta,
+) -> pd.DataFrame:
+    """One row a period. ``total`` sums the rows that have a flux: no gap is filled.
+
+    ``coverage`` is the share of the period that they span, and ``per_year`` their mean rate over a
+    year, which is fair only if the gaps are like the rest. ``low`` and ``high`` bound 90 %.
+    """
+    assert spread.persistence is not None
+    seconds, known = step.total_seconds(), np.isfinite(prediction.flux)
+    per_row = scalar.total_per_second(rows.get("TA", 15.0)) * seconds
+    amounts, half_widths = (
+        prediction.flux * per_row,
+        (prediction.high - prediction.low) / 2 * per_row,
+    )
+    moves, hours = deviations * per_row, hours_since_epoch(rows)
+    # The error of u* and L without eddy covariance is taken to last for the whole record.
+    biases = np.array([0.0] + [spread.biases.get(source, UNTESTED_BIAS) for source in SOURCES[1:]])
+    lasting = np.abs(amounts) * biases[rows[TURBULENCE]]
+
+    times = pd.DatetimeIndex(rows[MIDDLE])
+    spans = [("total", times[0] - step / 2, times[-1] + step / 2)]
+    for name, frequency in (("month", "M"), ("day", "D")):
+        periods = pd.period_range(times[0], times[-1], freq=frequency)
+        spans += [(name, period.start_time, (period + 1).start_time) for period in periods]
+    records = []
+    for name, start, end in spans:
+        inside = np.arange(*times.searchsorted([start, end]))
+        inside = inside[known[inside]]
+        total = amounts[inside].sum() if len(inside) else np.nan
+        variance = spread.persistence.variance_of_sum(
+            hours[inside], half_widths[inside], seconds / 3600
+        )
+        reach = 1.645 * np.sqrt(
+            variance + moves[:, inside].sum(axis=1).var() + lasting[inside].sum() ** 2
+        )
+        records.append(
+            {
+                "period": name,
+                "start": start,
+                "end": end,
+                "total": total,
+                "low": total - reach,
+                "high": total + reach,
+                "unit": scalar.total_unit,
+                "coverage": len(inside) * step / (end - start),
+                "flagged": flagged[inside].mean() if len(inside) else np.nan,
+                "per_year": total / max(len(inside), 1) / seconds * _SECONDS_IN_A_YEAR,
+            }
+        )
+    return pd.DataFrame(records)

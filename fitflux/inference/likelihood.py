@@ -1,0 +1,144 @@
+"""The likelihood of a model's responses, treating rows as independent.
+
+Each row's error scale is frozen at the signal of the best fit. A scale that moved with the
+parameters would let the size of the errors pull on the constants, which biases them whenever
+the error model is not quite right.
+"""
+
+from copy import copy
+from dataclasses import dataclass
+
+import numpy as np
+
+from fitflux.arrays import Array
+from fitflux.inference.error_model import Distribution, ErrorModel, fit_error_model
+from fitflux.inference.space import Space
+from fitflux.models.base import Model
+from fitflux.tower.rows import Rows
+
+# Points are evaluated in groups of about this many values, which stay in the processor's cache.
+_CACHE_VALUES = 40_000
+_STEP = 1e-7
+
+
+@dataclass(frozen=True)
+class Linearised:
+    """One response near a point: z, and the slopes (ndim, n) of the model over its error scale."""
+
+    z: Array
+    slopes: Array
+    present: Array
+    errors: ErrorModel
+    timed: bool
+    share: float
+
+
+class Likelihood:
+    """A function of points in the unit box. ``weighted`` gives it its errors."""
+
+    def __init__(self, model: Model, space: Space, rows: Rows) -> None:
+        self.model, self.space, self.rows = model, space, rows
+        self.prepared = model.prepare(rows, space.held)
+        observed = model.observed(rows)
+        self.present = [np.isfinite(y) for y in observed]
+        self.observed = [np.where(np.isfinite(y), y, 0.0) for y in observed]
+        self.size = sum(len(y) for y in observed)
+        self.shares = [1.0] * len(observed)
+        self.errors: list[ErrorModel] = []
+        self.inverse_scales: list[Array] = []
+
+    def expected(self, box: Array) -> list[Array]:
+        return self.model.expected(self.space.values_at(box), self.prepared)
+
+    def valid(self, box: Array) -> Array:
+        """For each of (points, ndim), whether the model is defined there."""
+        verdict = self.model.valid(self.space.values_at(box))
+        return np.broadcast_to(verdict, (len(box), 1))[:, 0]
+
+    def _signals(self, box: Array, expected: list[Array]) -> list[Array]:
+        signals = self.model.signals(self.space.values_at(box), expected)
+        return [np.broadcast_to(s, y.shape) for s, y in zip(signals, self.observed, strict=True)]
+
+    def weighted(self, errors: list[ErrorModel], box: Array) -> "Likelihood":
+        """A copy with these errors, scaled by the signal at this point."""
+        other = copy(self)
+        other.errors = errors
+        parts = zip(errors, self._signals(box, self.expected(box)), self.present, strict=True)
+        other.inverse_scales = [present / e.scale(signal) for e, signal, present in parts]
+        return other
+
+    def with_fitted_errors(
+        self, box: Array, distribution: Distribution, grows: bool
+    ) -> "Likelihood":
+        """A copy weighted by the errors that best describe the residuals at this point."""
+        expected = self.expected(box)
+        parts = zip(
+            self.observed, expected, self._signals(box, expected), self.present, strict=True
+        )
+        errors = [
+            fit_error_model((y - m)[present], signal[present], distribution, grows)
+            if present.any()
+            else ErrorModel(distribution, 1.0)
+            for y, m, signal, present in parts
+        ]
+        return self.weighted(errors, box)
+
+    def as_copies(self, copies: float) -> "Likelihood":
+        """A copy whose rows count as this many copies of the data: a stack, or a thinning."""
+        other = copy(self)
+        other.shares = [1 / copies if r.timed else 1.0 for r in self.model.responses()]
+        return other
+
+    def shifted(self, shifts: list[Array]) -> "Likelihood":
+        """A copy whose observations are moved by these amounts."""
+        other = copy(self)
+        other.observed = [y + shift for y, shift in zip(self.observed, shifts, strict=True)]
+        return other
+
+    def standardised(self, box: Array) -> list[Array]:
+        """Residuals over their scales at one point; zero where nothing was observed."""
+        parts = zip(self.observed, self.expected(box), self.inverse_scales, strict=True)
+        return [(y - m) * weight for y, m, weight in parts]
+
+    def __call__(self, box: Array) -> Array:
+        """The log-likelihood, up to a constant, at each of (points, ndim); -inf where invalid."""
+        result = np.full(len(box), -np.inf)
+        natural = self.space.to_natural(box)
+        usable = np.flatnonzero(self.valid(box))
+        group = max(1, _CACHE_VALUES // max(len(y) for y in self.observed))
+        with np.errstate(all="ignore"):
+            for first in range(0, len(usable), group):
+                members = usable[first : first + group]
+                points = natural[members] if len(members) > 1 else natural[members[0]]
+                result[members] = -self._loss(self.space.values(points))
+        return np.where(np.isnan(result), -np.inf, result)
+
+    def _loss(self, values: dict[str, Array]) -> Array:
+        total = np.zeros(1)
+        expected = self.model.expected(values, self.prepared)
+        parts = zip(self.observed, expected, self.inverse_scales, strict=True)
+        for i, (y, m, weight) in enumerate(parts):
+            z = y - m
+            z *= weight
+            total = total + self.shares[i] * self.errors[i].total_loss(z)
+        return total
+
+    def linearised(self, box: Array) -> list[Linearised]:
+        """Each response near one point, by differences taken towards the inside of the box."""
+        steps = np.where(box > 0.5, -_STEP, _STEP)
+        steps = np.where(self.valid(box + np.diag(steps)), steps, -steps)
+        centre = self.expected(box)
+        moved = [self.expected(box + step) for step in np.diag(steps)]
+        result = []
+        for i, response in enumerate(self.model.responses()):
+            weight = self.inverse_scales[i]
+            slopes = np.empty((len(box), len(weight)))
+            for axis, step in enumerate(steps):
+                slopes[axis] = (moved[axis][i] - centre[i]) * (weight / step)
+            z = (self.observed[i] - centre[i]) * weight
+            result.append(
+                Linearised(
+                    z, slopes, self.present[i], self.errors[i], response.timed, self.shares[i]
+                )
+            )
+        return result

@@ -1,0 +1,64 @@
+"""How long errors in the flux last, and so how much of them survives in a sum."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import optimize, signal
+
+from fitflux.arrays import Array
+
+_MEMORY_HOURS = np.array([2.0, 12.0, 72.0, 480.0])
+# One wild row must not stand for the whole series.
+_WILDEST = 10.0
+
+
+@dataclass(frozen=True)
+class Persistence:
+    """The covariance of errors measured in half-widths of their 90 % intervals.
+
+    It is ``white`` from row to row, plus one ``lasting`` part for each of a few exponential
+    memories, plus ``permanent``: the calibration's own mean error, and the doubt about it.
+    """
+
+    white: float
+    lasting: list[float]
+    permanent: float
+
+    def variance_of_sum(self, hours: Array, half_widths: Array, step_hours: float) -> float:
+        """For rows at these times, each weighted by its half-width."""
+        if not len(hours):
+            return 0.0
+        series = _on_grid(hours, half_widths, step_hours)
+        squares = series @ series
+        variance = self.white * squares + self.permanent * series.sum() ** 2
+        for memory, size in zip(_MEMORY_HOURS, self.lasting, strict=True):
+            remembered = signal.lfilter([1.0], [1.0, -np.exp(-step_hours / memory)], series)
+            variance += size * (2 * series @ remembered - squares)
+        return float(variance)
+
+
+def _on_grid(hours: Array, values: Array, step_hours: float) -> Array:
+    return np.bincount(np.round((hours - hours.min()) / step_hours).astype(int), values)
+
+
+def fit_persistence(
+    hours: Array, errors: Array, half_widths: Array, step_hours: float
+) -> Persistence:
+    """From a series with gaps, by non-negative least squares on its autocovariance."""
+    if len(errors) < 10:
+        return Persistence(0.0, [0.0] * len(_MEMORY_HOURS), 1.0)
+    z = np.clip(errors / half_widths, -_WILDEST, _WILDEST)
+    series = _on_grid(hours, z - z.mean(), step_hours)
+    present = _on_grid(hours, np.ones(len(z)), step_hours)
+    products, pairs = (signal.fftconvolve(x, x[::-1])[len(x) :] for x in (series, present))
+    lags = np.flatnonzero(pairs[: max(len(series) // 4, 1)] > 0.5)
+    lasting = np.zeros(len(_MEMORY_HOURS))
+    if len(lags):
+        # Every doubling of the lag counts alike.
+        weight = np.sqrt(pairs[lags] / (lags + 1))
+        shapes = np.exp(-(lags[:, None] + 1) * step_hours / _MEMORY_HOURS)
+        lasting = optimize.nnls(shapes * weight[:, None], products[lags] / pairs[lags] * weight)[0]
+    passing = Persistence(max(float(z.var() - lasting.sum()), 0.0), lasting.tolist(), 0.0)
+    doubt = passing.variance_of_sum(hours, half_widths, step_hours)
+    permanent = (errors.sum() ** 2 + doubt) / half_widths.sum() ** 2
+    return Persistence(passing.white, passing.lasting, float(permanent))

@@ -1,0 +1,71 @@
+"""The log-probability that fitflux samples, and that a user can hand to emcee."""
+
+import numpy as np
+
+from fitflux.arrays import Array, Numeric
+from fitflux.inference.likelihood import Likelihood
+from fitflux.inference.sandwich import Widening
+
+
+class Posterior:
+    """Call it with one point (ndim,) or many (points, ndim), in the order of ``names``.
+
+    It gives the log posterior density up to a constant, with the priors, the correction for
+    noise in the drivers and the widening for errors that persist; -inf outside the bounds, and
+    never NaN. It can be pickled, so it works with a process pool.
+    """
+
+    def __init__(self, likelihood: Likelihood, centre: Array, widening: Widening) -> None:
+        self.likelihood, self.centre, self.widening = likelihood, centre, widening
+        self.space = likelihood.space
+        self.names = self.space.names
+        self.ndim = self.space.ndim
+        self._peak = likelihood(centre[None])[0]
+
+    @property
+    def optimum(self) -> Array:
+        """The best point, in the parameters' own units."""
+        return self.space.to_natural(self.centre)
+
+    def __call__(self, point: Array) -> Numeric:
+        points = np.atleast_2d(np.asarray(point, float))
+        inside = ((points >= self.space.lower) & (points <= self.space.upper)).all(axis=1)
+        result = np.full(len(points), -np.inf)
+        if inside.any():
+            volume = np.log(self.space.stretch(points[inside])).sum(axis=1)
+            result[inside] = self.in_box(self.space.to_box(points[inside])) - volume
+        return result if np.ndim(point) == 2 else float(result[0])
+
+    def log_likelihood(self, box: Array) -> Array:
+        """The widened log-likelihood at (points, ndim) of the unit box; zero at the centre."""
+        return (self.likelihood(box) - self._peak) * self.widening.factor(box - self.centre)
+
+    def in_box(self, box: Array) -> Array:
+        """The log density at (points, ndim) of the unit box."""
+        return self.log_likelihood(box) + self.space.log_prior(box)
+
+    def covariance(self) -> Array:
+        """Of the normal approximation at the centre, in the unit box."""
+        return np.linalg.inv(self.widening.honest + self.space.prior_precision)
+
+    def start(self, walkers: int, seed: int | None = None) -> Array:
+        """Starting points (walkers, ndim) near the optimum, all inside the bounds."""
+        rng = np.random.default_rng(seed)
+        return self.space.to_natural(self.scatter(self.centre, walkers, rng))
+
+    def scatter(
+        self, around: Array, count: int, rng: np.random.Generator, spread: float = 1.0
+    ) -> Array:
+        """Valid points of the box from the normal approximation, folded back at the bounds."""
+        root = np.linalg.cholesky(self.covariance())
+        points = np.tile(around, (count, 1))
+        waiting = np.arange(count)
+        for attempt in range(60):
+            step = spread * 0.8**attempt * rng.standard_normal((len(waiting), self.ndim)) @ root.T
+            folded = np.clip(1 - np.abs((around + step) % 2 - 1), 1e-12, 1 - 1e-12)
+            valid = self.likelihood.valid(folded)
+            points[waiting[valid]] = folded[valid]
+            waiting = waiting[~valid]
+            if not len(waiting):
+                break
+        return points

@@ -1,0 +1,160 @@
+"""Fluxes with intervals, from calibrated constants and the errors that the calibration showed."""
+
+from dataclasses import asdict, dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from fitflux.arrays import Array
+from fitflux.inference.error_model import ErrorModel
+from fitflux.inference.flux_rows import (
+    SOURCES,
+    TURBULENCE,
+    flux_drivers,
+    reasons_without_flux,
+    without_flux,
+)
+from fitflux.inference.persistence import Persistence
+from fitflux.inference.taming import Plausible, tame
+from fitflux.models.base import Model
+from fitflux.models.parameter import Values
+from fitflux.tower.rows import TIME, Rows, take
+
+_QUANTILES = np.array([0.05, 0.5, 0.95])
+# For a way of getting u* and L that the calibration could not test: how much wider its intervals
+# are taken to be, and its likely bias in a total.
+UNTESTED_WIDENING, UNTESTED_BIAS = 2.0, 0.25
+
+
+@dataclass(frozen=True)
+class Spread:
+    """All that prediction keeps of the calibration's data.
+
+    ``widths`` scale the intervals so that they held 90 % of the calibration's rows, and
+    ``biases`` are relative errors of the total; both go by the source of u* and L. ``ranges``
+    are the drivers' calibrated ranges, and ``roughness`` each anemometer's fitted z0.
+    """
+
+    errors: list[ErrorModel]
+    plausible: Plausible
+    widths: dict[str, float] = field(default_factory=lambda: {"measured": 1.0})
+    biases: dict[str, float] = field(default_factory=dict)
+    ranges: dict[str, list[float]] = field(default_factory=dict)
+    roughness: dict[str, float] = field(default_factory=dict)
+    persistence: Persistence | None = None
+
+    def to_json(self) -> dict[str, Any]:
+        return asdict(self)
+
+    @classmethod
+    def from_json(cls, stored: dict[str, Any]) -> "Spread":
+        parts = {
+            "errors": [ErrorModel(**errors) for errors in stored["errors"]],
+            "plausible": Plausible(**stored["plausible"]),
+            "persistence": Persistence(**stored["persistence"]),
+        }
+        return cls(**(stored | parts))
+
+
+@dataclass(frozen=True)
+class Prediction:
+    """``plain`` is the method's own flux, before wild values are tamed.
+
+    ``low`` and ``high`` bound 90 % of what eddy covariance would have measured. ``reasons`` say
+    why a row has no flux.
+    """
+
+    flux: Array
+    low: Array
+    high: Array
+    plain: Array
+    reasons: Array
+
+    def widened(self, factor: Array | float, parameter_sd: Array | float = 0.0) -> "Prediction":
+        doubt = 1.645 * parameter_sd
+        low = self.flux - np.hypot(factor * (self.flux - self.low), doubt)
+        return replace(
+            self, low=low, high=self.flux + np.hypot(factor * (self.high - self.flux), doubt)
+        )
+
+    def width_to_cover(self, measured: Array, among: Array) -> float:
+        """The factor on the intervals that makes them hold 90 % of these rows' measured flux."""
+        reach = np.where(measured > self.flux, self.high - self.flux, self.flux - self.low)
+        usable = among & (reach > 0) & np.isfinite(measured)
+        if usable.sum() < 10:
+            return 1.0
+        return float(np.quantile(np.abs(measured - self.flux)[usable] / reach[usable], 0.9))
+
+
+class FluxMethod:
+    """A model as a way to get the flux from rows, whose measured flux it never sees."""
+
+    def __init__(self, model: Model, rows: Rows) -> None:
+        self.model = model
+        self.reasons = reasons_without_flux(model, rows)
+        self.complete = self.reasons == ""
+        self.rows = take(without_flux(model, rows), self.complete)
+        with np.errstate(all="ignore"):
+            self._basis = (
+                model.observed(self.rows) if model.inverse else model.prepare(self.rows, {})
+            )
+
+    def _responses(self, values: Values) -> list[Array]:
+        return self._basis if self.model.inverse else self.model.expected(values, self._basis)
+
+    def spread_out(self, values: Array) -> Array:
+        """From the complete rows to all of them, with NaN for anything not finite."""
+        everywhere = np.full(len(self.complete), np.nan)
+        everywhere[self.complete] = values
+        return np.where(np.isfinite(everywhere), everywhere, np.nan)
+
+    def plain(self, values: Values) -> Array:
+        with np.errstate(all="ignore"):
+            return self.spread_out(self.model.flux(values, self.rows, self._responses(values)))
+
+    def predict(self, values: Values, errors: list[ErrorModel], plausible: Plausible) -> Prediction:
+        """With the error model's own intervals, which `Prediction.widened` calibrates."""
+        model = self.model
+        with np.errstate(all="ignore"):
+            responses = self._responses(values)
+            parts = list(zip(responses, errors, model.signals(values, responses), strict=True))
+
+            def flux_at(probability: float) -> Array:
+                """The flux if every response is off by this quantile of its error."""
+                moved = [r + e.scale(s) * e.quantile(np.array(probability)) for r, e, s in parts]
+                return model.flux(values, self.rows, moved)
+
+            if model.inverse:
+                ustar = self.rows["USTAR"] if "USTAR" in flux_drivers(model) else None
+                quantiles = tame(flux_at, plausible, ustar, _QUANTILES)
+            else:
+                quantiles = np.sort([flux_at(p) for p in _QUANTILES], axis=0)
+            why = model.why_no_flux(values, self.rows)
+        plain = self.plain(values)
+        low, flux, high = (np.where(np.isnan(plain), np.nan, self.spread_out(q)) for q in quantiles)
+        reasons = self.reasons.copy()
+        reasons[self.complete] = np.where(np.isnan(flux[self.complete]), why, "")
+        return Prediction(flux, low, high, plain, reasons)
+
+    def deviations(self, prediction: Prediction, draws: list[Values]) -> Array:
+        """(draws, rows): how far each posterior draw moves the flux; tamed rows move less."""
+        with np.errstate(all="ignore"):
+            damping = np.minimum(
+                np.nan_to_num(np.abs(prediction.flux / prediction.plain), nan=1.0), 1.0
+            )
+        return np.nan_to_num(
+            [(self.plain(values) - prediction.plain) * damping for values in draws]
+        )
+
+
+def predict(
+    model: Model, values: Values, draws: list[Values], rows: Rows, spread: Spread
+) -> tuple[Prediction, Array]:
+    """The fluxes with parameter and residual uncertainty, and `FluxMethod.deviations`."""
+    method = FluxMethod(model, rows)
+    prediction = method.predict(values, spread.errors, spread.plausible)
+    deviations = method.deviations(prediction, draws)
+    untested = UNTESTED_WIDENING * spread.widths["measured"]
+    widths = np.array([spread.widths.get(source, untested) for source in SOURCES])
+    source = rows.get(TURBULENCE, np.zeros(len(rows[TIME]), int))
+    return prediction.widened(widths[source], deviations.std(axis=0)), deviations

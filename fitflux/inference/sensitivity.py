@@ -1,0 +1,304 @@
+"""Which inputs matter: one at a time, across the posterior, and over the priors."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.stats import rankdata
+
+from fitflux.arrays import Array
+from fitflux.errors import InputError
+from fitflux.inference.prediction import FluxMethod
+from fitflux.inference.settings import SensitivitySettings
+from fitflux.inference.sobol import sobol_indices
+from fitflux.inference.space import Space
+from fitflux.inference.stages import stream
+from fitflux.models.base import Model
+from fitflux.models.diagnostics import Figure, Panel, Series
+from fitflux.models.parameter import Values
+from fitflux.physics.robust import trimmed_mean
+from fitflux.tower.rows import TIME, Rows, hour_of_day, take
+
+COLUMNS = (
+    "analysis", "input", "change", "value", "median_change", "trimmed_mean_change", "variance_share",
+    "sobol_first", "sobol_first_conf", "sobol_total", "sobol_total_conf", "note",
+)  # fmt: skip
+_OUT_OF_RANGE = "outside the physical range"
+_SOBOL_ROWS, _JOINT_DRAWS = 400, 200
+
+
+@dataclass(frozen=True)
+class Sensitivity:
+    """Changes in ``table`` are per cent of ``about``'s baseline median and trimmed mean."""
+
+    table: pd.DataFrame
+    about: dict[str, Any]
+    figures: list[Figure]
+
+
+def _outcome(model: Model, rows: Rows) -> Callable[[Values], Array]:
+    """Values to Vd (cm s⁻¹) for a depositing trace gas, and otherwise to the flux."""
+    method = FluxMethod(model, rows)
+    if not _as_velocity(model, rows):
+        return method.plain
+    per_flux = model.scalar.deposition_velocity(1.0, rows)
+    return lambda values: method.plain(values) * per_flux
+
+
+def _as_velocity(model: Model, rows: Rows) -> bool:
+    level = rows.get(model.scalar.concentration, np.array([np.nan]))
+    return model.scalar.name not in ("heat", "h2o", "co2", "ch4", "n2o") and bool((level > 0).any())
+
+
+def _statistics(outcome: Array) -> Array:
+    finite = outcome[np.isfinite(outcome)]
+    return (
+        np.array([np.median(finite), trimmed_mean(finite)]) if len(finite) else np.full(2, np.nan)
+    )
+
+
+class _Analysis:
+    def __init__(self, model: Model, space: Space, values: dict[str, float], rows: Rows) -> None:
+        self.model, self.space, self.values, self.rows = model, space, values, rows
+        self.outcome = _outcome(model, rows)
+        self.baseline = self.outcome(values)
+        self.statistics = _statistics(self.baseline)
+        self.records: list[dict[str, Any]] = []
+        self.steps: dict[str, dict[str, Array]] = {}
+
+    def changes(self, outcome: Array) -> Array:
+        with np.errstate(all="ignore"):
+            return 100 * (_statistics(outcome) / self.statistics - 1)
+
+    def record(
+        self,
+        analysis: str,
+        name: str,
+        change: str,
+        value: float,
+        compute: Callable[[], Array | str],
+    ) -> None:
+        """``compute`` gives the outcome, or the reason why there is none."""
+        outcome = compute()
+        record = {"analysis": analysis, "input": name, "change": change, "value": value}
+        if isinstance(outcome, str):
+            self.records.append(record | {"note": outcome})
+            return
+        median, mean = self.changes(outcome)
+        self.records.append(record | {"median_change": median, "trimmed_mean_change": mean})
+        if analysis == "one_at_a_time":
+            self.steps.setdefault(name, {})[change] = outcome
+
+    def with_value(self, name: str, value: float) -> Array | str:
+        own = {p.name: p for p in self.model.parameters()}[name]
+        stated = next(p for p in self.space.parameters if p.name == name)
+        values = self.space.retied(self.values | {name: value})
+        if not min(own.min, stated.min) <= value <= max(
+            own.max, stated.max
+        ) or not self.model.valid(values):
+            return _OUT_OF_RANGE
+        return (
+            "zero has no relative step" if value == self.values[name] == 0 else self.outcome(values)
+        )
+
+    def with_model(self, build: Callable[[], Model], rows: Rows) -> Array | str:
+        """Each value moves in proportion to its default, as d does with LAI or alpha with ψh."""
+        try:
+            other = build()
+            defaults = {p.name: p.value for p in other.parameters()}
+        except (InputError, ValueError):
+            return _OUT_OF_RANGE
+        before = {p.name: p.value for p in self.model.parameters()}
+        values = {
+            name: self.values[name] * (default / before[name] if before[name] else 1.0)
+            if name in before
+            else default
+            for name, default in defaults.items()
+        }
+        return _outcome(other, rows)(values) if other.valid(values) else _OUT_OF_RANGE
+
+    def one_at_a_time(self, step: float) -> None:
+        model = self.model
+        for name in (name for name in self.values if name not in self.space.ties):
+            for percent in (-step, step):
+                value = self.values[name] * (1 + percent / 100)
+                self.record(
+                    "one_at_a_time",
+                    name,
+                    f"{percent:+g}%",
+                    value,
+                    partial(self.with_value, name, value),
+                )
+        for name in (
+            name
+            for name in model.site_inputs()
+            if name != "lai" or "LAI" in self.rows or model.site.peak_lai
+        ):
+            for percent in (-step, step):
+                factor = 1 + percent / 100
+                site, value = model.site.scaled(name, factor)
+                rows = self.rows | (
+                    {"LAI": self.rows["LAI"] * factor}
+                    if name == "lai" and "LAI" in self.rows
+                    else {}
+                )
+                compute = partial(self.with_model, partial(type(model), site, model.options), rows)
+                self.record(
+                    "one_at_a_time",
+                    name,
+                    f"{percent:+g}%",
+                    value,
+                    compute if value != 0 else lambda: "zero has no relative step",
+                )
+        for label, options in model.swaps().items():
+            self.record(
+                "swap",
+                label,
+                "",
+                np.nan,
+                partial(self.with_model, partial(model.with_options, **options), self.rows),
+            )
+
+    def across_posterior(self, draws: Array, seed: int) -> str:
+        """``draws`` are (draws, ndim) in the parameters' units. Returns the advice."""
+        for axis, name in enumerate(self.space.names):
+            for change, value in zip(
+                ("low", "high"), np.quantile(draws[:, axis], [0.05, 0.95]), strict=True
+            ):
+                self.record("posterior", name, change, value, partial(self.with_value, name, value))
+        some = draws[stream(seed, "joint").permutation(len(draws))[:_JOINT_DRAWS]]
+        changes = np.array([self.changes(self.outcome(self.space.values(point))) for point in some])
+        # What knowing one parameter exactly would remove, with the correlations kept.
+        with np.errstate(all="ignore"):
+            shares = np.nan_to_num(
+                [np.corrcoef(column, changes[:, 1])[0, 1] ** 2 for column in some.T]
+            )
+        for record in (record for record in self.records if record["analysis"] == "posterior"):
+            record["variance_share"] = shares[self.space.names.index(record["input"])]
+        ends = np.quantile(changes, [0.05, 0.95], axis=0)
+        for change, (median, mean) in zip(("low", "high"), ends, strict=True):
+            self.records.append(
+                {
+                    "analysis": "joint",
+                    "input": "all parameters",
+                    "change": change,
+                    "median_change": median,
+                    "trimmed_mean_change": mean,
+                }
+            )
+        most = self.space.varying[int(shares.argmax())]
+        return (
+            f"The constants leave the trimmed mean uncertain by {ends[0, 1]:+.1f} to {ends[1, 1]:+.1f} %. "
+            f"Knowing {most.name} would remove {shares.max():.0%} of that variance; what would help most is {most.remedy}."
+        )
+
+    def over_priors(self, samples: int, seed: int) -> None:
+        """Of the rank of the trimmed mean, since at the ends of wide priors it runs wild."""
+        space, count = self.space, len(self.rows[TIME])
+        outcome = _outcome(
+            self.model,
+            take(self.rows, np.sort(stream(seed, "sobol").permutation(count)[:_SOBOL_ROWS])),
+        )
+        centre = space.to_box(np.array([self.values[name] for name in space.names]))
+        lowest, highest = self._valid_quantiles(centre)
+
+        def ranked(points: Array) -> Array:
+            means = []
+            for box in space.from_prior(lowest + points * (highest - lowest)):
+                while not self.model.valid(values := space.values_at(box)):
+                    box = (box + centre) / 2
+                means.append(trimmed_mean(outcome(values)))
+            return rankdata(np.nan_to_num(means))
+
+        indices = sobol_indices(ranked, space.ndim, samples, seed)
+        for axis, name in enumerate(space.names):
+            self.records.append(
+                {"analysis": "sobol", "input": name}
+                | {key: column[axis] for key, column in indices.items()}
+            )
+
+    def _valid_quantiles(self, centre: Array) -> tuple[Array, Array]:
+        """The part of each prior in which the model is defined, the others being at the centre."""
+        grid = np.linspace(0.001, 0.999, 200)
+        along = self.space.from_prior(grid[:, None])
+        ends = []
+        for axis in range(len(centre)):
+            points = np.where(np.arange(len(centre)) == axis, along, centre)
+            valid = np.broadcast_to(self.model.valid(self.space.values_at(points)), (len(grid), 1))[
+                :, 0
+            ]
+            ends.append(grid[valid][[0, -1]] if valid.any() else grid[[0, -1]])
+        return np.array(ends)[:, 0], np.array(ends)[:, 1]
+
+    def daily_cycles(self, label: str) -> Figure:
+        hour = hour_of_day(self.rows).astype(int)
+        hours = np.unique(hour)
+
+        def cycle(name: str, role: Any, outcome: Array) -> Series:
+            return Series(
+                name, role, hours + 0.5, np.array([trimmed_mean(outcome[hour == h]) for h in hours])
+            )
+
+        def effect(name: str) -> float:
+            return max(
+                np.nan_to_num(trimmed_mean(np.abs(o - self.baseline)))
+                for o in self.steps[name].values()
+            )
+
+        panels = [
+            Panel(
+                "local standard time (h)",
+                label,
+                [
+                    cycle("as it stands", "fitted", self.baseline),
+                    *(cycle(c, "other", o) for c, o in self.steps[name].items()),
+                ],
+                name,
+            )
+            for name in sorted(self.steps, key=effect, reverse=True)[:4]
+        ]
+        return Figure(
+            "The daily cycle under each step",
+            "Hourly trimmed means, for the inputs with the largest effect.",
+            panels,
+        )
+
+
+def sensitivity(
+    model: Model,
+    space: Space,
+    rows: Rows,
+    draws: Array | None,
+    settings: SensitivitySettings,
+    seed: int,
+) -> Sensitivity:
+    """Around the posterior's median, or without ``draws`` around the study's start values."""
+    point = (
+        np.array([p.value for p in space.varying]) if draws is None else np.median(draws, axis=0)
+    )
+    analysis = _Analysis(model, space, space.values(point), rows) if model.predicts_flux else None
+    if analysis is None or not np.isfinite(analysis.statistics).all():
+        return Sensitivity(pd.DataFrame(columns=COLUMNS), {}, [])
+    analysis.one_at_a_time(settings.step)
+    advice = "" if draws is None else analysis.across_posterior(draws, seed)
+    if settings.sobol and space.ndim:
+        analysis.over_priors(settings.sobol, seed)
+    quantity, unit = (
+        ("Vd", "cm s⁻¹")
+        if _as_velocity(model, rows)
+        else (model.flux_column, model.scalar.flux_unit)
+    )
+    median, mean = analysis.statistics
+    about = {
+        "quantity": quantity,
+        "unit": unit,
+        "median": median,
+        "trimmed_mean": mean,
+        "step": settings.step,
+        "advice": advice,
+    }
+    table = pd.DataFrame(analysis.records, columns=COLUMNS).fillna({"change": "", "note": ""})
+    return Sensitivity(table, about, [analysis.daily_cycles(f"{quantity} ({unit})")])

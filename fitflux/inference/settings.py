@@ -1,0 +1,56 @@
+"""The sections of a study file that steer the inference."""
+
+from datetime import date
+from typing import TypeAlias
+
+from pydantic import BaseModel, ConfigDict, Field, NaiveDatetime
+
+from fitflux.inference.error_model import Distribution
+
+# In local standard time. A date means its first moment.
+Moment: TypeAlias = date | NaiveDatetime
+
+
+class ErrorSettings(BaseModel):
+    """What the fit assumes of the errors. The defaults are those whose intervals hold."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+
+    distribution: Distribution = "student"
+    grow: bool = True
+    persist: bool = True
+    block_days: float | None = Field(None, ge=0.1)
+    driver_noise: bool = True
+
+
+class SamplerSettings(BaseModel):
+    """``ess`` is the effective sample size aimed at; ``max_steps`` limits each walker's steps."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True)
+
+    seed: int = Field(1, ge=0)
+    ess: int = Field(1500, ge=400)
+    max_steps: int = Field(6000, ge=4)
+    ensembles: int = Field(4, ge=2, le=64)
+
+
+class ValidationSettings(BaseModel):
+    """``start`` and ``end`` bound a named period that is kept out of the fit and then scored."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True)
+
+    folds: int = Field(5, ge=0, le=50)
+    splits: bool = True
+    profiles: bool = False
+    name: str = "independent period"
+    start: Moment | None = None
+    end: Moment | None = None
+
+
+class SensitivitySettings(BaseModel):
+    """``step`` is in per cent. ``sobol`` is the base sample size, or 0 for no Sobol indices."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True)
+
+    step: float = Field(10.0, gt=0, lt=100)
+    sobol: int = Field(256, ge=0, le=65536)

@@ -1,0 +1,53 @@
+"""How well an estimated flux matches the measured one."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from fitflux.arrays import Array
+
+# A day's mean is scored if it holds at least this many rows.
+_FEWEST_IN_A_DAY = 4
+
+
+def _scores(estimated: Array, measured: Array) -> dict[str, Any]:
+    names = ("bias", "median_ratio", "mae", "rmse", "r", "ape", "upward_ratio", "downward_ratio")
+    if len(measured) < 2:
+        return {"n": len(measured)} | dict.fromkeys(names, np.nan)
+    error, up, down = estimated - measured, measured > 0, measured < 0
+    with np.errstate(all="ignore"):
+        scores = (
+            error.mean(),
+            np.median(estimated[up | down] / measured[up | down]) if (up | down).any() else np.nan,
+            np.abs(error).mean(),
+            np.sqrt((error**2).mean()),
+            np.corrcoef(estimated, measured)[0, 1],
+            100 * np.abs(error).sum() / np.abs(measured).sum(),
+            estimated[up].sum() / measured[up].sum(),
+            estimated[down].sum() / measured[down].sum(),
+        )
+    return {"n": len(measured)} | dict(zip(names, map(float, scores), strict=True))
+
+
+def skill(estimated: Array, measured: Array, times: Array) -> dict[str, Any]:
+    """Scores over the rows that have both, and under ``daily`` those of their daily means.
+
+    ``ape``, the average percentage error, is the mean absolute error over the mean size of the
+    measured flux. ``upward_ratio`` compares the sums over the rows where that flux is upward.
+    """
+    both = np.isfinite(estimated) & np.isfinite(measured)
+    estimated, measured = estimated[both], measured[both]
+    days = pd.DataFrame({"e": estimated, "m": measured}).groupby(
+        times[both].astype("datetime64[D]")
+    )
+    daily = days.mean()[days.size() >= _FEWEST_IN_A_DAY]
+    return _scores(estimated, measured) | {
+        "daily": _scores(daily["e"].to_numpy(), daily["m"].to_numpy())
+    }
+
+
+def coverage(low: Array, high: Array, measured: Array) -> float:
+    """The share of the measured fluxes that lie inside their intervals."""
+    both = np.isfinite(low) & np.isfinite(measured)
+    return float(((low <= measured) & (measured <= high))[both].mean()) if both.any() else np.nan

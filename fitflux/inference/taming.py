@@ -1,0 +1,73 @@
+"""Keeping a noisy gradient or σ from giving a flux that the site cannot have.
+
+In light wind and unstable air the flux grows as the square of the gradient, so an ordinary error
+gives a wild flux. The error model says which other responses the air could have had; each gives a
+flux, and is weighed by whether the calibration ever measured such a flux at that u*. A flux well
+inside the measured range is left as it is, so totals are not drawn towards the calibration's climate.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import expit
+
+from fitflux.arrays import Array
+from fitflux.models.diagnostics import quantile_bins
+
+# Quantiles of the error, dense in the tails, where the truth behind a wild row lies.
+_EDGES = expit(np.linspace(-1, 1, 25) * np.abs(np.linspace(-1, 1, 25)) ** 0.5 * 9)
+_RARE = 0.01
+_ROWS_IN_A_CLASS = 300
+
+
+@dataclass(frozen=True)
+class Plausible:
+    """The range of the measured flux at each of a few values of u* (m s⁻¹)."""
+
+    ustar: list[float]
+    low: list[float]
+    high: list[float]
+
+    @classmethod
+    def of(cls, flux: Array, ustar: Array | None) -> "Plausible":
+        ustar = np.zeros(len(flux)) if ustar is None else ustar
+        known = np.isfinite(flux + ustar)
+        flux, ustar = flux[known], ustar[known]
+        bins = quantile_bins(ustar, most=int(np.clip(len(flux) // _ROWS_IN_A_CLASS, 1, 10)))
+        classes = [
+            (np.median(ustar[bins == n]), *np.quantile(flux[bins == n], [_RARE, 1 - _RARE]))
+            for n in np.unique(bins)
+        ]
+        return cls(*np.array(classes).T.tolist())
+
+    def weight(self, flux: Array, ustar: Array | None) -> Array:
+        """One inside the range, and falling fast outside it."""
+        low, high = min(self.low), max(self.high)
+        if ustar is not None:
+            low, high = (
+                np.interp(ustar, self.ustar, self.low),
+                np.interp(ustar, self.ustar, self.high),
+            )
+        excess = np.maximum(np.maximum(flux - high, low - flux), 0.0) / (
+            0.1 * (high - low) + 1e-300
+        )
+        return 1 / (1 + excess**2) ** 3
+
+
+def tame(
+    flux_at: Callable[[float], Array], plausible: Plausible, ustar: Array | None, quantiles: Array
+) -> Array:
+    """(quantiles, rows) of the flux, given ``flux_at`` each quantile of the response's error."""
+    fluxes = np.array([flux_at(edge) for edge in _EDGES])
+    fluxes = np.where(fluxes[len(_EDGES) // 2 + 1] < fluxes[len(_EDGES) // 2], fluxes[::-1], fluxes)
+    mass = np.diff(_EDGES)[:, None] * plausible.weight((fluxes[1:] + fluxes[:-1]) / 2, ustar)
+    cumulative = np.vstack([np.zeros(fluxes.shape[1]), np.cumsum(np.nan_to_num(mass), axis=0)])
+    cumulative /= cumulative[-1]
+    columns, result = np.arange(fluxes.shape[1]), []
+    for quantile in quantiles:
+        above = np.clip((cumulative < quantile).sum(axis=0), 1, len(_EDGES) - 1)
+        before, after = cumulative[above - 1, columns], cumulative[above, columns]
+        share = (quantile - before) / (after - before)
+        result.append((1 - share) * fluxes[above - 1, columns] + share * fluxes[above, columns])
+    return np.sort(result, axis=0)
