@@ -1,0 +1,1 @@
+"""Simulated towers with known constants: weather, a model run forward, then errors."""

@@ -1,0 +1,85 @@
+"""Any model, run forward on simulated weather and then measured badly."""
+
+import numpy as np
+import pandas as pd
+
+from fitflux.errors import InputError
+from fitflux.models.base import Model
+from fitflux.models.parameter import Values
+from fitflux.simulate import noise
+from fitflux.simulate.scenarios import Scenario
+from fitflux.simulate.weather import weather
+from fitflux.tower.gathering import Gatherer
+from fitflux.tower.scalars import scalar_named
+
+SIMULATED_NOTE = "These data are simulated."
+# The floor of a flux's random error, as a share of what counts as a small flux: 8 W m⁻² for heat.
+_ERROR_FLOOR = 8 / 18
+
+
+def true_weather(model: Model, days: int, start: str, rng: np.random.Generator) -> pd.DataFrame:
+    site = model.site
+    table = weather(
+        days, start, rng, height_above_d=site.flux_height_above_d("a simulation"),
+        roughness=site.z0, lai=site.peak_lai or 5.0,
+    )  # fmt: skip
+    if model.scalar.flux not in table:
+        raise InputError(f"The simulator has no {model.scalar.label}. Choose another scalar.")
+    return table
+
+
+def observe(
+    model: Model,
+    truth: Values,
+    table: pd.DataFrame,
+    scenario: Scenario,
+    kind: noise.NoiseKind,
+    rng: np.random.Generator,
+) -> pd.DataFrame:
+    """The tower table that instruments would log of a true one that obeys the model."""
+    needs, gatherer = model.needs(), Gatherer(table, model.site)
+    gatherer.offer(
+        [
+            model.flux_column,
+            model.scalar.concentration,
+            "USTAR",
+            *needs.drivers,
+            *needs.for_fit,
+            *needs.optional,
+        ]
+    )
+    rows = gatherer.rows
+    with np.errstate(all="ignore"):
+        exact = model.expected(truth, model.prepare(rows, {}))
+    responses = []
+    for response, values, signal in zip(
+        model.responses(), exact, model.signals(truth, exact), strict=True
+    ):
+        if response.timed:
+            floor = scenario.floor * (
+                1.0 if scenario.absolute else np.nanmedian(signal[signal > 0])
+            )
+            size = np.sign(values) * signal
+            values = values + noise.response_error(
+                kind, size, rows["USTAR"], floor, scenario.share, rng
+            )
+        responses.append(values)
+
+    logged = table.copy()
+    logged["USTAR"] = noise.measured(kind, table["USTAR"].to_numpy(), None, rng)
+    for scalar in map(scalar_named, ("heat", "h2o", "co2", "o3", "so2", "no", "no2", "nox")):
+        logged[scalar.flux] = noise.measured(
+            kind, table[scalar.flux].to_numpy(), _ERROR_FLOOR * scalar.small_flux, rng
+        )
+    logged = logged.assign(**model.record(truth, rows, responses))
+    if kind != "none":
+        logged.loc[noise.gaps(len(logged), rng), model.flux_column] = np.nan
+    logged.attrs = {
+        "format": "simulated",
+        "files": [],
+        "notes": [SIMULATED_NOTE],
+        "step_minutes": 30,
+        "density_sigma": [],
+        "site": {},
+    }
+    return logged
