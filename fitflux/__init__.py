@@ -1,3 +1,72 @@
-"""Calibrate micrometeorological flux methods against eddy covariance."""
+"""Calibrate micrometeorological flux methods against eddy covariance.
+
+The names in ``__all__`` are the public ones. Each is imported when first used, so that
+``import fitflux`` loads no heavy library.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
 
 __version__ = "1.0.0"
+
+_HOMES = {
+    "InputError": "errors",
+    "read": "tower.reading",
+    "reduce": "tower.raw",
+    "Study": "study.spec",
+    "Result": "study.result",
+    "load": "study.storage",
+    "simulate_tower": "study.simulation",
+    "fit": "api",
+    "prepare": "api",
+    "save": "api",
+    "sensitivity": "api",
+    "Model": "models.base",
+    "Needs": "models.base",
+    "Options": "models.base",
+    "Response": "models.base",
+    "Parameter": "models.parameter",
+    "register": "models.registry",
+}
+__all__ = [
+    "InputError",
+    "Model",
+    "Needs",
+    "Options",
+    "Parameter",
+    "Response",
+    "Result",
+    "Study",
+    "fit",
+    "load",
+    "prepare",
+    "read",
+    "reduce",
+    "register",
+    "save",
+    "sensitivity",
+    "simulate_tower",
+]
+
+if TYPE_CHECKING:
+    from fitflux.api import fit, prepare, save, sensitivity
+    from fitflux.errors import InputError
+    from fitflux.models.base import Model, Needs, Options, Response
+    from fitflux.models.parameter import Parameter
+    from fitflux.models.registry import register
+    from fitflux.study.result import Result
+    from fitflux.study.simulation import simulate_tower
+    from fitflux.study.spec import Study
+    from fitflux.study.storage import load
+    from fitflux.tower.raw import reduce
+    from fitflux.tower.reading import read
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'fitflux' has no attribute {name!r}")
+    return getattr(import_module(f"fitflux.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

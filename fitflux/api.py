@@ -1,0 +1,94 @@
+"""The public calls, which join a run to its report."""
+
+import os
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, TypeAlias
+
+import pandas as pd
+
+from fitflux.inference import sensitivity as analysis
+from fitflux.inference.stages import Stages
+from fitflux.progress import progress_line
+from fitflux.study import problem as problems
+from fitflux.study import storage
+from fitflux.study.checkpoint import Checkpoint
+from fitflux.study.folder import claimed
+from fitflux.study.problem import Problem
+from fitflux.study.result import Result
+from fitflux.study.spec import Study
+
+PathLike: TypeAlias = str | os.PathLike[str]
+
+
+def as_study(study: Study | PathLike) -> Study:
+    return study if isinstance(study, Study) else Study.load(study)
+
+
+def prepare(study: Study | PathLike, data: Any = None) -> Problem:
+    """Read and screen a study's data, for use with lmfit or emcee directly."""
+    return problems.prepare(as_study(study), data)
+
+
+def fit(
+    study: Study | PathLike,
+    out: PathLike | None = None,
+    *,
+    data: pd.DataFrame | None = None,
+    progress: bool | None = None,
+    restart: bool = False,
+    cores: int | None = None,
+) -> Result:
+    """Calibrate a study, and write the result and its report to ``out`` if that is given.
+
+    ``data`` stands in for the study's file. A run into ``out`` saves its state as it goes, and the
+    same call carries on after an interruption unless ``restart`` is true. ``progress`` is by
+    default shown on a terminal only. ``cores`` changes the speed and never the result.
+    """
+    with progress_line(progress) as say:
+        problem = prepare(study, data)
+        from fitflux.study.run import run
+
+        table = None if data is None else problem.table
+        if out is None:
+            return replace(run(problem, Stages(say), cores), table=table)
+        with claimed(out, storage.FILES) as folder:
+            checkpoint = Checkpoint(folder.private / "checkpoint", problem, restart, say)
+            result = replace(run(problem, checkpoint, cores), table=table)
+            checkpoint.say("Drawing the report")
+            storage.store(result, _report(result), folder)
+            checkpoint.clear()
+            return result
+
+
+def save(result: Result, out: PathLike) -> None:
+    """Write a result and its report to a folder."""
+    with claimed(out, storage.FILES) as folder:
+        storage.store(result, _report(result), folder)
+
+
+def _report(result: Result) -> str:
+    from fitflux.report.page import render
+
+    return render(result)
+
+
+def sensitivity(
+    source: Result | Study | PathLike, *, step: float | None = None, data: Any = None
+) -> analysis.Sensitivity:
+    """The sensitivity tables of a result or its folder, or of a study that has not been fitted.
+
+    ``step`` is the one-at-a-time step in per cent.
+    """
+    if not isinstance(source, Result | Study):
+        source = storage.load(source) if Path(source).is_dir() else Study.load(source)
+    study = source.study if isinstance(source, Result) else source
+    study = study if step is None else study.updated(sensitivity={"step": step})
+    if isinstance(source, Result):
+        model, draws = study.build_model(), source.points()
+        space = problems.build_space(study, model)
+        rows = {str(name): column.to_numpy() for name, column in source.rows.items()}
+    else:
+        problem = problems.prepare(study, data, need_flux=False)
+        model, space, rows, draws = problem.model, problem.space, problem.rows, None
+    return analysis.sensitivity(model, space, rows, draws, study.sensitivity, study.sampler.seed)

@@ -1,0 +1,123 @@
+"""A calibration applied to a table that has no measured flux."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from fitflux.arrays import Array
+from fitflux.inference.budgets import budgets
+from fitflux.inference.flux_rows import SOURCES, TURBULENCE, gather_for_flux
+from fitflux.inference.prediction import UNTESTED_WIDENING, FluxMethod, Prediction, Spread, predict
+from fitflux.inference.spread import range_columns
+from fitflux.models.base import Model
+from fitflux.models.parameter import Values
+from fitflux.study.problem import findings, screen_rules
+from fitflux.study.spec import Study
+from fitflux.tower.gathering import period_of
+from fitflux.tower.rows import LE_FOR_L, TIME, Rows
+from fitflux.tower.screens import CONDITIONS, Rule
+
+
+@dataclass(frozen=True)
+class Applied:
+    """Fluxes for every row of a table, their budgets, and what a user should know of both."""
+
+    fluxes: pd.DataFrame
+    budgets: pd.DataFrame
+    notes: list[str]
+
+
+def apply(
+    study: Study,
+    model: Model,
+    median: Values,
+    draws: list[Values],
+    spread: Spread,
+    table: pd.DataFrame,
+) -> Applied:
+    model.check_table(table)
+    scalar = model.scalar
+    conditions = [rule for rule in screen_rules(study, model) if rule.name in CONDITIONS]
+    extra = [name for rule in conditions for name in (*rule.columns, *rule.optional)]
+    gatherer = gather_for_flux(
+        model, median, table, spread.roughness, [*extra, "TA", "PA", scalar.concentration]
+    )
+    rows = gatherer.rows
+    notes = findings(table, study, gatherer.sources - {model.flux_column}) + gatherer.notes
+    prediction, deviations = predict(model, median, draws, rows, spread)
+    known = np.isfinite(prediction.flux)
+
+    columns = {"flux": prediction.flux, "flux_low": prediction.low, "flux_high": prediction.high}
+    if scalar.deposits:
+        bounds = {"vd": prediction.flux, "vd_low": prediction.high, "vd_high": prediction.low}
+        columns |= {name: scalar.deposition_velocity(flux, rows) for name, flux in bounds.items()}
+    columns |= _paths(model, rows, median, draws, prediction)
+    flags = np.where(known, _flags(model, rows, prediction, conditions, spread), "")
+    sources = np.where(known, np.array(SOURCES)[rows[TURBULENCE]], "")
+    columns |= {
+        "flux_untamed": prediction.plain,
+        "turbulence": sources,
+        "flag": flags,
+        "reason": prediction.reasons,
+    }
+    for source in (source for source in SOURCES[1:] if (sources == source).any()):
+        tested = (
+            "as that did in the calibration"
+            if source in spread.widths
+            else f"{UNTESTED_WIDENING:g} times, as the calibration could not test that"
+        )
+        notes.append(
+            f"u* and L come from {source} in {(sources == source).sum()} rows, whose intervals are widened {tested}."
+        )
+    return Applied(
+        pd.DataFrame(columns, index=pd.DatetimeIndex(rows[TIME], name=TIME)),
+        budgets(scalar, rows, prediction, deviations, flags != "", spread, period_of(table)),
+        notes,
+    )
+
+
+def _paths(
+    model: Model, rows: Rows, median: Values, draws: list[Values], prediction: Prediction
+) -> dict[str, Array]:
+    """Each path's flux, with the 90 % interval that the constants leave it."""
+    method = FluxMethod(model, rows)
+    with np.errstate(all="ignore"):
+        central = model.flux_shares(median, method.rows)
+        drawn = (
+            [(model.flux_shares(values, method.rows), method.plain(values)) for values in draws]
+            if central
+            else []
+        )
+    columns = {}
+    for name, share in central.items():
+        fluxes = [method.spread_out(shares[name]) * flux for shares, flux in drawn]
+        low, high = np.quantile(fluxes, [0.05, 0.95], axis=0)
+        columns |= {
+            f"flux_{name}": method.spread_out(share) * prediction.flux,
+            f"flux_{name}_low": low,
+            f"flux_{name}_high": high,
+        }
+    return columns
+
+
+def _flags(
+    model: Model, rows: Rows, prediction: Prediction, conditions: list[Rule], spread: Spread
+) -> Array:
+    """For each row, the conditions and ranges of the calibration that it lies outside."""
+    implied = (
+        rows
+        | {model.scalar.flux: prediction.plain}
+        | ({LE_FOR_L: prediction.plain} if model.scalar.flux == "LE" else {})
+    )
+    with np.errstate(all="ignore"):
+        outside = {rule.name: rule.drops(implied) for rule in conditions}
+    for name, values in range_columns(model, rows, prediction.plain).items():
+        low, high = spread.ranges.get(name, (-np.inf, np.inf))
+        outside[name.lower()] = outside.get(name.lower(), False) | (values < low) | (values > high)
+    flags = np.full(len(prediction.flux), "", object)
+    for name, marked in outside.items():
+        flags[marked] = np.where(
+            flags[marked] == "", f"outside {name}", flags[marked] + f", {name}"
+        )
+    return flags

@@ -1,0 +1,174 @@
+"""The checklist of a summary, and the verdict that follows from it."""
+
+from typing import Any
+
+from fitflux.inference.sampler import ESS_LIMIT, R_HAT_LIMIT
+
+_FEWEST_BLOCKS = 4.0
+_LEAST_CORRELATION, _USELESS_CORRELATION = 0.7, 0.4
+_RATIO_RANGE = (0.85, 1.15)
+_COVERAGE_RANGE = (0.85, 0.95)
+_LEAST_P = 0.01
+# Beyond this share of a constant, the extrapolation behind the correction is itself in doubt.
+_LARGEST_CORRECTION = 0.5
+
+
+def _line(
+    name: str, value: float | None, threshold: str, passed: bool, meaning: str, grave: bool = False
+) -> dict[str, Any]:
+    """``meaning`` is what a reader should conclude if the check does not pass."""
+    verdict = "untested" if value is None else "pass" if passed else "fail" if grave else "warn"
+    return {
+        "check": name,
+        "value": value,
+        "threshold": threshold,
+        "verdict": verdict,
+        "meaning": meaning if verdict in ("warn", "fail") else "",
+    }
+
+
+def checklist(summary: dict[str, Any]) -> list[dict[str, Any]]:
+    """Lines of check, value, threshold, verdict (pass, warn, fail or untested) and meaning."""
+    parameters = summary["parameters"]
+    r_hat = max(p["r_hat"] for p in parameters.values())
+    ess = min(p["ess"] for p in parameters.values())
+    doubtful = [name for name, p in parameters.items() if p["verdict"] != "identified"]
+    unsettled = "The sampler stopped at its limit, so the intervals are not reliable. Raise [sampler] max_steps."
+    lines = [
+        _line(
+            "Largest R-hat", r_hat, f"< {R_HAT_LIMIT}", r_hat < R_HAT_LIMIT, unsettled, grave=True
+        ),
+        _line(
+            "Smallest effective sample size",
+            ess,
+            f"≥ {ESS_LIMIT}",
+            ess >= ESS_LIMIT,
+            unsettled,
+            grave=True,
+        ),
+        _line(
+            "Constants not identified",
+            len(doubtful),
+            "0",
+            not doubtful,
+            f"The data do not settle {', '.join(doubtful)}.",
+        ),
+        _line(
+            "Warnings on the data and the set-up",
+            len(summary["warnings"]),
+            "0",
+            not summary["warnings"],
+            "Read the warnings on the data and the set-up.",
+        ),
+    ]
+    if summary["rows"]["used"]:
+        blocks = summary["errors"]["blocks"]
+        lines.append(
+            _line(
+                "Independent blocks of time",
+                blocks,
+                f"≥ {_FEWEST_BLOCKS:g}",
+                blocks >= _FEWEST_BLOCKS,
+                "The record is too short to say how well it knows itself.",
+            )
+        )
+        lines += [
+            _correction_line(summary),
+            *(_split_line(summary, name) for name in ("season", "wind sector")),
+        ]
+    return lines + (_skill_lines(summary) if summary["skill"] else [])
+
+
+def _correction_line(summary: dict[str, Any]) -> dict[str, Any]:
+    shares = {
+        name: abs(p["optimum"] - p["uncorrected"]) / max(abs(p["optimum"]), abs(p["uncorrected"]))
+        for name, p in summary["parameters"].items()
+        if p["verdict"] == "identified" and p["min"] >= 0 and summary["driver_noise"]
+    }
+    worst = max(shares, key=lambda name: shares[name], default=None)
+    value = None if worst is None else shares[worst]
+    meaning = f"Noise in the drivers is so large that {worst} rests mostly on its correction."
+    return _line(
+        "Largest correction for driver noise, as a share",
+        value,
+        f"≤ {_LARGEST_CORRECTION}",
+        (value or 0) <= _LARGEST_CORRECTION,
+        meaning,
+    )
+
+
+def _split_line(summary: dict[str, Any], name: str) -> dict[str, Any]:
+    """The smallest p among the identified constants, times their number (Bonferroni)."""
+    every = summary["splits"].get(name, {}).get("p", {})
+    chances = {
+        key: p for key, p in every.items() if summary["parameters"][key]["verdict"] == "identified"
+    }
+    drifting = [key for key, p in chances.items() if p * len(chances) < _LEAST_P]
+    value = min(min(chances.values()) * len(chances), 1.0) if chances else None
+    meaning = f"By {name}, {', '.join(drifting)} differs by more than the intervals allow: the value given is an average over this record."
+    return _line(f"Constants agree by {name} (p)", value, f"≥ {_LEAST_P}", not drifting, meaning)
+
+
+def _skill_lines(summary: dict[str, Any]) -> list[dict[str, Any]]:
+    skill = summary["skill"]
+    held_out = skill["cross_validated"].get("r") is not None
+    scores, label = (
+        (skill["cross_validated"], "held out") if held_out else (skill["calibrated"], "as fitted")
+    )
+    r, ratio, published = scores["r"], scores["median_ratio"], skill["literature"]["mae"]
+    gain = scores["mae"] / published if published and scores["mae"] is not None else None
+    coverage = skill["cross_validated"].get("coverage")
+
+    def within(value: float | None, limits: tuple[float, float]) -> tuple[float | None, str, bool]:
+        return (
+            value,
+            f"{limits[0]} to {limits[1]}",
+            value is not None and limits[0] <= value <= limits[1],
+        )
+
+    return [
+        _line(
+            f"Correlation with the measured flux, {label}", r, f"≥ {_LEAST_CORRELATION}", (r or 0) >= _LEAST_CORRELATION,
+            "The method fits this site badly: single periods follow the measured flux poorly.", grave=(r or 0) < _USELESS_CORRELATION,
+        ),
+        _line(f"Median ratio to the measured flux, {label}", *within(ratio, _RATIO_RANGE), "The calibrated flux is still biased."),
+        _line(
+            f"Absolute error over the literature's, {label}", gain, "≤ 1", (gain or 0) <= 1.0005,
+            "The calibrated constants do not lower the error of single periods.",
+        ),
+        _line("Held-out fluxes inside their 90 % interval", *within(coverage, _COVERAGE_RANGE), "The intervals on single fluxes are not the right width."),
+    ]  # fmt: skip
+
+
+def verdict(summary: dict[str, Any]) -> dict[str, str]:
+    """``level`` is good, caution or poor; ``text`` says why in plain words."""
+    lines = summary["checklist"]
+    said = {
+        kind: [*dict.fromkeys(line["meaning"] for line in lines if line["verdict"] == kind)]
+        for kind in ("fail", "warn")
+    }
+    if not summary["converged"]:
+        return {
+            "level": "poor",
+            "headline": "Not converged: do not use these numbers.",
+            "text": said["fail"][0],
+        }
+    if said["fail"]:
+        return {
+            "level": "poor",
+            "headline": "Do not rely on this calibration.",
+            "text": " ".join(said["fail"] + said["warn"]),
+        }
+    if said["warn"]:
+        return {
+            "level": "caution",
+            "headline": "Converged; use with care.",
+            "text": " ".join(said["warn"]),
+        }
+    untested = sum(line["verdict"] == "untested" for line in lines)
+    text = (
+        "Every check passed."
+        if not untested
+        else f"Every check that could be made passed; {untested} could not."
+    )
+    return {"level": "good", "headline": "Converged; the constants can be used.", "text": text}

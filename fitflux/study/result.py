@@ -1,0 +1,117 @@
+"""A finished calibration. It is plain data, so a loaded result is the same as a fresh one."""
+
+import html
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from fitflux.arrays import Array
+from fitflux.errors import InputError
+from fitflux.inference import arviz_bridge
+from fitflux.study.problem import build_space
+from fitflux.study.spec import Study
+
+if TYPE_CHECKING:
+    from fitflux.study.applying import Applied
+
+FORMAT_VERSION = 1
+_SHOWN = ["median", "low", "high", "literature", "unit", "verdict"]
+
+
+def some_draws(draws: Array, count: int = 64) -> Array:
+    """Evenly spaced rows of (draws, ndim)."""
+    return draws[np.linspace(0, len(draws) - 1, min(count, len(draws))).astype(int)]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Result:
+    """What `fitflux.fit` and `fitflux.load` return.
+
+    ``summary`` is summary.json, ``draws`` holds a (chain, draw) array for each fitted parameter,
+    and ``predictions`` and ``sensitivity`` are the CSV tables. ``rows``, ``details`` and ``table``
+    serve the report and the methods below, and may change from release to release.
+    """
+
+    summary: dict[str, Any]
+    study: Study
+    draws: dict[str, Array]
+    predictions: pd.DataFrame
+    sensitivity: pd.DataFrame
+    rows: pd.DataFrame
+    details: dict[str, Any]
+    # The data of a fit that was given a DataFrame, kept so that the saved study can be run again.
+    table: pd.DataFrame | None = field(default=None)
+
+    @property
+    def converged(self) -> bool:
+        return bool(self.summary["converged"])
+
+    @property
+    def parameters(self) -> pd.DataFrame:
+        """One row for each fitted parameter."""
+        return pd.DataFrame.from_dict(self.summary["parameters"], orient="index").rename_axis(
+            "parameter"
+        )
+
+    @property
+    def checklist(self) -> pd.DataFrame:
+        return pd.DataFrame(self.summary["checklist"]).set_index("check")
+
+    @property
+    def skill(self) -> pd.DataFrame:
+        """Scores of single periods, one row for each way of getting the flux."""
+        scores = {
+            name: {k: v for k, v in s.items() if k != "daily"}
+            for name, s in self.summary["skill"].items()
+            if s
+        }
+        return pd.DataFrame.from_dict(scores, orient="index")
+
+    def to_arviz(self) -> Any:
+        """The draws for ArviZ. Each chain is one emcee ensemble, walker after walker."""
+        return arviz_bridge.inference_data(self.draws)
+
+    def points(self) -> Array:
+        """All the draws as (draws, parameters), in the order of ``parameters``."""
+        return np.column_stack([self.draws[name].ravel() for name in self.summary["parameters"]])
+
+    def predict(self, data: Any, **reading: Any) -> pd.DataFrame:
+        """Fluxes with 90 % intervals for every row of a file or DataFrame: `apply`'s ``fluxes``."""
+        return self.apply(data, **reading).fluxes
+
+    def apply(self, data: Any, **reading: Any) -> "Applied":
+        """Fluxes and budgets for data that need hold no measured flux of this scalar.
+
+        The data are read as the study's were, unless keywords of `fitflux.read` are given.
+        """
+        from fitflux.inference.prediction import Spread
+        from fitflux.study.applying import apply
+
+        model = self.study.build_model()
+        if not model.predicts_flux:
+            raise InputError(
+                f"a fit of {model.title} gives no flux. Use its constants as priors in another study."
+            )
+        space, points = build_space(self.study, model), self.points()
+        table = self.study.data.read_another(data, reading)
+        draws = [space.values(point) for point in some_draws(points)]
+        spread = Spread.from_json(self.details["spread"])
+        return apply(
+            self.study, model, space.values(np.median(points, axis=0)), draws, spread, table
+        )
+
+    def __repr__(self) -> str:
+        table = self.parameters[_SHOWN].to_string(float_format="{:.4g}".format)
+        return f"{self.summary['title']}\n{self.summary['verdict']['headline']}\n{table}"
+
+    def _repr_html_(self) -> str:
+        verdict = self.summary["verdict"]
+        title, text = (
+            html.escape(words)
+            for words in (self.summary["title"], f"{verdict['headline']} {verdict['text']}")
+        )
+        return f"<p><b>{title}</b><br>{text}</p>" + self.parameters[_SHOWN].to_html(
+            float_format="{:.4g}".format
+        )

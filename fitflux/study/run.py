@@ -1,0 +1,170 @@
+"""The run from a prepared study to a result."""
+
+import platform
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from threadpoolctl import threadpool_limits
+
+from fitflux import __version__
+from fitflux.inference.calibration import Calibration, calibrate
+from fitflux.inference.sampler import Samples, sample
+from fitflux.inference.sensitivity import sensitivity
+from fitflux.inference.stages import Stages
+from fitflux.inference.validation import Refitter
+from fitflux.models.diagnostics import Fitted
+from fitflux.models.parameter import literature_values
+from fitflux.study import estimates
+from fitflux.study.checklist import checklist, verdict
+from fitflux.study.plain import plain
+from fitflux.study.problem import Problem
+from fitflux.study.result import FORMAT_VERSION, Result, some_draws
+from fitflux.study.scoring import predictions_table, score
+from fitflux.tower.gathering import period_of
+from fitflux.tower.rows import TIME
+
+_LIBRARIES = ("numpy", "scipy", "pandas", "lmfit", "emcee", "arviz")
+_DRAWS_IN_A_BAND = 200
+
+
+def fit_constants(
+    problem: Problem, stages: Stages | None = None, cores: int | None = None
+) -> tuple[Calibration, Samples]:
+    """The fit alone, with no validation and no tables."""
+    stages, settings = stages or Stages(), problem.study.sampler
+    # Threaded linear algebra adds up in an order that depends on the number of cores.
+    with threadpool_limits(1):
+        stages.say("Finding the optimum and correcting for noise in the drivers")
+        calibration = calibrate(problem.evidence(), problem.study.errors, settings.seed)
+        return calibration, sample(
+            calibration.posterior, calibration.modes, settings, stages, cores
+        )
+
+
+def run(problem: Problem, stages: Stages | None = None, cores: int | None = None) -> Result:
+    stages = stages or Stages()
+    calibration, samples = fit_constants(problem, stages, cores)
+    with threadpool_limits(1):
+        return _result(problem, calibration, samples, stages)
+
+
+def _result(problem: Problem, calibration: Calibration, samples: Samples, stages: Stages) -> Result:
+    study, model, space = problem.study, problem.model, problem.space
+    chains = space.to_natural(samples.draws)
+    draws = chains.reshape(-1, space.ndim)
+    median = space.values(np.median(draws, axis=0))
+
+    refitter = Refitter(problem.evidence(), calibration, study.errors, study.sampler.seed, stages)
+    folds = refitter.cross_validate(study.validation.folds) if model.predicts_flux else None
+    splits = refitter.splits() if study.validation.splits else {}
+    stages.say("Scoring the fluxes")
+    scored = score(
+        problem, calibration.posterior, median, [space.values(p) for p in some_draws(draws)], folds
+    )
+    stages.say("Working out the sensitivity")
+    sensitive = sensitivity(
+        model, space, problem.rows, draws, study.sensitivity, study.sampler.seed
+    )
+    band = space.values(some_draws(draws, _DRAWS_IN_A_BAND))
+    with np.errstate(all="ignore"):
+        diagnostics = model.diagnostics(
+            Fitted(problem.rows, median, band, literature_values(model.parameters()))
+        )
+
+    summary = plain(
+        {
+            "format_version": FORMAT_VERSION,
+            "title": study.title,
+            "converged": samples.converged,
+            "verdict": {},
+            "checklist": [],
+            "rows": {
+                "read": len(problem.table),
+                "used": problem.used.sum(),
+                "dropped": problem.dropped,
+            },
+            "parameters": estimates.parameter_estimates(calibration, samples),
+            "held": estimates.held_parameters(calibration, samples),
+            "skill": scored.skill,
+            "errors": estimates.error_estimates(calibration),
+            "driver_noise": estimates.driver_noise_estimates(calibration, refitter.used),
+            "splits": splits,
+            "profiles": estimates.profile_likelihoods(calibration, samples)
+            if study.validation.profiles
+            else {},
+            "sensitivity": sensitive.about,
+            "warnings": problem.warnings + _setting_warnings(problem, calibration),
+            "notes": problem.notes,
+        }
+        | _provenance(problem, samples)
+    )
+    summary["checklist"] = plain(checklist(summary))
+    summary["verdict"] = verdict(summary)
+    details = {
+        "diagnostics": diagnostics,
+        "sensitivity": sensitive.figures,
+        "spread": scored.spread,
+    }
+    return Result(
+        summary=summary,
+        study=study,
+        draws={name: chains[..., axis] for axis, name in enumerate(space.names)},
+        predictions=predictions_table(problem, calibration.posterior, median, scored),
+        sensitivity=sensitive.table,
+        rows=pd.DataFrame(problem.rows),
+        details=plain(details),
+    )
+
+
+def _setting_warnings(problem: Problem, calibration: Calibration) -> list[str]:
+    errors, warnings = problem.study.errors, []
+    if not errors.persist:
+        warnings.append(
+            "[errors] persist is off: the intervals take rows as independent, and are too narrow for tower data."
+        )
+    unknown = set(problem.model.noisy_drivers()) - {noise.column for noise in calibration.noises}
+    if unknown:
+        cause = (
+            "The record is too short to estimate"
+            if errors.driver_noise
+            else "[errors] driver_noise is off, so nothing allows for"
+        )
+        warnings.append(
+            f"{cause} the random error of {', '.join(sorted(unknown))}. It may bias the constants."
+        )
+    return warnings
+
+
+def _provenance(problem: Problem, samples: Samples) -> dict[str, Any]:
+    model, attrs, times = problem.model, problem.table.attrs, problem.rows[TIME]
+    return {
+        "model": {
+            "kind": model.kind,
+            "title": model.title,
+            "scalar": model.scalar.name,
+            "label": model.scalar.label,
+            "flux": model.flux_column,
+            "flux_unit": model.scalar.flux_unit,
+        },
+        "data": {
+            "files": [Path(name).name for name in attrs.get("files", [])],
+            "format": attrs.get("format"),
+            "first": str(times[0]) if len(times) else None,
+            "last": str(times[-1]) if len(times) else None,
+            "step_minutes": period_of(problem.table) / pd.Timedelta(minutes=1),
+        },
+        "data_hash": problem.data_hash(),
+        "seed": problem.study.sampler.seed,
+        "sampler": {
+            "ensembles": len(samples.draws),
+            "walkers": samples.walkers,
+            "steps": samples.steps,
+            "evaluations": samples.evaluations,
+            "warm_up_evaluations": samples.warm_up_evaluations,
+        },
+        "versions": {"fitflux": __version__, "python": platform.python_version()}
+        | {name: version(name) for name in _LIBRARIES},
+    }

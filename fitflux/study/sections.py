@@ -1,0 +1,120 @@
+"""The ``[data]`` and ``[parameters]`` sections of a study file."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from pydantic import BaseModel, ConfigDict, Field
+
+from fitflux.errors import AbsentColumnError, InputError, did_you_mean
+from fitflux.inference.settings import Moment
+from fitflux.models.parameter import Parameter, Prior
+from fitflux.tower.reading import read
+from fitflux.tower.spec import ColumnSpec, FileSpec, TimeSpec
+
+
+class Data(FileSpec):
+    """Rows are used from ``start`` up to, but not including, ``end``."""
+
+    path: str | list[str] | None = None
+    start: Moment | None = None
+    end: Moment | None = None
+    columns: dict[str, str | ColumnSpec] = {}
+    time: TimeSpec | None = None
+
+    def reading_options(self) -> dict[str, Any]:
+        return {k: v for k, v in self if k not in ("path", "start", "end") and v not in (None, {})}
+
+    def read(self, source: Any = None) -> pd.DataFrame:
+        """The tower table of ``path``, or of another source."""
+        return read(self.path if source is None else source, **self.reading_options())
+
+    def read_another(self, source: Any, options: dict[str, Any]) -> pd.DataFrame:
+        """Another file like the study's, though it may lack some of the mapped columns."""
+        if options or (isinstance(source, pd.DataFrame) and "format" in source.attrs):
+            return read(source, **options)
+        try:
+            return self.read(source)
+        except AbsentColumnError as absent:
+            others = {name: spec for name, spec in self.columns.items() if name != absent.name}
+            return self.model_copy(update={"columns": others}).read_another(source, {})
+
+
+class ParameterSpec(BaseModel):
+    """What a study changes about one parameter, or about a group such as every ``alpha``."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+
+    value: float | None = None
+    min: float | None = None
+    max: float | None = None
+    vary: bool | None = None
+    prior: Prior | None = None
+    mean: float | None = None
+    sd: float | None = Field(None, gt=0)
+    expr: str | None = None
+
+    @classmethod
+    def of(cls, parameter: Parameter) -> "ParameterSpec":
+        return cls(**{key: getattr(parameter, key) for key in cls.model_fields})
+
+
+def resolve_parameters(
+    defaults: list[Parameter], specs: dict[str, ParameterSpec]
+) -> list[Parameter]:
+    """A model's parameters with the study's changes, checked."""
+    known = [*dict.fromkeys(name for p in defaults for name in (p.group, p.name) if name)]
+    if unknown := [name for name in specs if name not in known]:
+        raise InputError(
+            f"[parameters] {unknown[0]} is not a parameter of this model."
+            f"{did_you_mean(unknown[0], known)} Its parameters are {', '.join(known)}."
+        )
+    resolved = []
+    for default in defaults:
+        stated: dict[str, Any] = {}
+        for name in (name for name in (default.group, default.name) if name in specs):
+            stated |= specs[name].model_dump(exclude_none=True)
+        resolved.append(_checked(_with_changes(default, stated)))
+    return resolved
+
+
+def _with_changes(default: Parameter, stated: dict[str, Any]) -> Parameter:
+    """Whatever the study left at its default gives way to what it stated."""
+    p = replace(default, **stated)
+    if "prior" not in stated and {"mean", "sd"} & set(stated):
+        p = replace(p, prior="normal")
+    if "prior" not in stated and p.prior == "log_uniform" and p.min <= 0:
+        p = replace(p, prior="uniform")
+    if p.prior != "normal" and not {"mean", "sd"} & set(stated):
+        p = replace(p, mean=None, sd=None)
+    if "value" not in stated and p.vary and p.min < p.max:
+        start = stated.get("mean", p.value)
+        p = replace(p, value=start if p.min <= start <= p.max else (p.min + p.max) / 2)
+    return p
+
+
+def _checked(p: Parameter) -> Parameter:
+    place = f"[parameters] {p.name}"
+    if not (np.isfinite([p.min, p.max]).all() and p.min < p.max):
+        raise InputError(
+            f"{place}: min = {p.min:g} must be below max = {p.max:g}. To hold it, set vary = false."
+        )
+    if p.expr is None and not p.min <= p.value <= p.max:
+        raise InputError(
+            f"{place}: the start value {p.value:g} is outside its bounds, {p.min:g} to {p.max:g}. "
+            "Change value, or widen min and max."
+        )
+    if p.prior == "normal" and (p.mean is None or p.sd is None):
+        raise InputError(f"{place}: a normal prior needs both mean and sd. Add them.")
+    if p.prior != "normal" and (p.mean is not None or p.sd is not None):
+        raise InputError(
+            f'{place}: mean and sd belong to prior = "normal". Change the prior, or remove them.'
+        )
+    if p.mean is not None and p.vary and not p.min <= p.mean <= p.max:
+        raise InputError(
+            f"{place}: the prior's mean {p.mean:g} is outside {p.min:g} to {p.max:g}. Change it, or widen min and max."
+        )
+    if p.prior == "log_uniform" and p.min <= 0:
+        raise InputError(f"{place}: a log_uniform prior needs min above zero. Raise min.")
+    return p

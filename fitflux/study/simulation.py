@@ -1,0 +1,72 @@
+"""A simulated tower together with the study that calibrates it."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from fitflux.errors import InputError, did_you_mean
+from fitflux.models.registry import family_of
+from fitflux.simulate import weather
+from fitflux.simulate.noise import NoiseKind
+from fitflux.simulate.scenarios import FOREST, SCENARIOS, Scenario
+from fitflux.simulate.tower import observe, true_weather
+from fitflux.study.spec import Study
+
+
+@dataclass(frozen=True)
+class Simulated:
+    """``table`` is what the instruments logged, and ``weather`` the error-free table behind it."""
+
+    study: Study
+    table: pd.DataFrame
+    truth: dict[str, float]
+    weather: pd.DataFrame
+
+
+def simulate_tower(
+    kind: str = "gradient",
+    *,
+    days: int = 90,
+    start: str = "2021-05-01",
+    seed: int = 1,
+    truth: dict[str, float] | None = None,
+    site: dict[str, Any] | None = None,
+    model: dict[str, Any] | None = None,
+    noise: NoiseKind = "persistent",
+) -> Simulated:
+    """A simulated tower that obeys a model with known constants.
+
+    ``truth``, ``site`` and ``model`` change keys of the kind's own scenario. Towers that differ
+    only in ``truth``, ``model`` or ``noise`` share their weather, so their tables can be joined.
+    """
+    family = family_of(kind)
+    if not family.predicts_flux:
+        raise InputError(f"{kind} has no flux to simulate. Choose one of {', '.join(SCENARIOS)}.")
+    scenario = SCENARIOS.get(kind, Scenario(FOREST))
+    place = {
+        "latitude": weather.LATITUDE,
+        "longitude": weather.LONGITUDE,
+        "utc_offset": weather.UTC_OFFSET,
+    }
+    study = Study(
+        title=f"Simulated tower: the {family.title}",
+        site=place | scenario.site | (site or {}),
+        model={"kind": kind} | scenario.model | (model or {}),
+        sampler={"seed": seed},
+    )
+    built = study.build_model()
+    exact = true_weather(built, days, start, np.random.default_rng([seed, 0]))
+    parameters = built.parameters()
+    built = built.adapted(exact, {p.name for p in parameters})
+
+    names = [name for p in parameters for name in (p.name, p.group) if name]
+    if unknown := [name for name in truth or {} if name not in names]:
+        raise InputError(
+            f"truth names {unknown[0]}, which is not a parameter.{did_you_mean(unknown[0], names)}"
+        )
+    stated = scenario.truth | (truth or {})
+    values = {p.name: stated.get(p.name, stated.get(p.group or "", p.value)) for p in parameters}
+    rng = np.random.default_rng([seed, 1, *built.scalar.name.encode()])
+    return Simulated(study, observe(built, values, exact, scenario, noise, rng), values, exact)

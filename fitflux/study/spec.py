@@ -1,0 +1,153 @@
+"""The study: everything that says what to fit, from a TOML file or from Python."""
+
+import codecs
+import os
+import tomllib
+from pathlib import Path
+from typing import Any
+
+import tomli_w
+from pydantic import BaseModel, ConfigDict, PrivateAttr, ValidationError
+
+from fitflux.errors import InputError, did_you_mean
+from fitflux.inference.settings import (
+    ErrorSettings,
+    SamplerSettings,
+    SensitivitySettings,
+    ValidationSettings,
+)
+from fitflux.models.base import Model
+from fitflux.models.registry import FAMILIES, family_of
+from fitflux.study.messages import blaming, explained
+from fitflux.study.paths import located, profile_points, rebased
+from fitflux.study.sections import Data, ParameterSpec
+from fitflux.tower.screen_spec import Screen
+from fitflux.tower.site import Site
+
+_LARGEST_FILE = 1 << 20
+
+
+class Study(BaseModel):
+    """The sections of a study file, as keyword arguments that take dicts.
+
+    Paths are made absolute at once: from the file's folder in `load`, and otherwise from the
+    working directory.
+    """
+
+    model_config = ConfigDict(extra="forbid", frozen=True, protected_namespaces=())
+
+    title: str = ""
+    site: Site = Site()
+    data: Data = Data()
+    screen: Screen = Screen()
+    model: dict[str, Any]
+    parameters: dict[str, ParameterSpec] = {}
+    errors: ErrorSettings = ErrorSettings()
+    sampler: SamplerSettings = SamplerSettings()
+    validation: ValidationSettings = ValidationSettings()
+    sensitivity: SensitivitySettings = SensitivitySettings()
+
+    _source: str = PrivateAttr("")
+
+    def __init__(self, /, **sections: Any) -> None:
+        try:
+            super().__init__(**_with_files(sections, Path.cwd()))
+        except ValidationError as error:
+            raise explained(error, Study) from None
+
+    @property
+    def source(self) -> str:
+        """The file that the study came from, if any."""
+        return self._source
+
+    @classmethod
+    def load(cls, path: str | os.PathLike[str], base: Path | None = None) -> "Study":
+        """Read a study file. Its paths are relative to ``base``, by default its own folder."""
+        with blaming(path):
+            study = cls(**_with_files(_parsed(Path(path)), base or Path(path).parent))
+        study._source = str(path)
+        return study
+
+    def updated(self, **sections: Any) -> "Study":
+        """A copy with some keys changed, as in ``updated(model={"scalar": "co2"})``.
+
+        None puts a key back to its default.
+        """
+        with blaming(self.source):
+            study = Study(**_merged(self.model_dump(exclude_none=True), sections))
+        study._source = self._source
+        return study
+
+    def to_toml(self, folder: Path | None = None) -> str:
+        """The study file, with its paths as they would be written in ``folder``."""
+        sections = self.model_dump(exclude_none=True)
+        if folder is not None and "path" in sections["data"]:
+            sections["data"]["path"] = rebased(sections["data"]["path"], folder)
+        return tomli_w.dumps(sections)
+
+    def build_model(self) -> Model:
+        """The ``[model]`` section as a model at this site."""
+        kind = self.model.get("kind")
+        if not isinstance(kind, str):
+            near = did_you_mean("kind", self.model).replace("Did you mean", "Is it mistyped as")
+            raise InputError(f"[model] kind is missing.{near} Give one of {', '.join(FAMILIES)}.")
+        with blaming("[model] kind"):
+            family = family_of(kind)
+        try:
+            options = family.options_type(**self.model)
+        except ValidationError as error:
+            raise explained(error, family.options_type, "model") from None
+        return family(self.site, options)
+
+
+def _parsed(path: Path) -> dict[str, Any]:
+    try:
+        with path.open("rb") as file:
+            raw = file.read(_LARGEST_FILE + 1)
+    except OSError as error:
+        raise InputError(
+            f"cannot be read ({error.strerror}). Give the path of a study file."
+        ) from None
+    if len(raw) > _LARGEST_FILE:
+        raise InputError(
+            "is too large for a study file. To get one for a data file, run fitflux init on it."
+        )
+    encoding = (
+        "utf-16" if raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)) else "utf-8-sig"
+    )
+    try:
+        text = raw.decode(encoding)
+    except UnicodeDecodeError as error:
+        line = raw.count(b"\n", 0, error.start) + 1
+        raise InputError(f"line {line} is not UTF-8 text. Save the file as UTF-8.") from None
+    try:
+        return tomllib.loads(text.replace("\r\n", "\n").replace("\r", "\n"))
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        raise InputError(
+            f'is not valid TOML: {error}. Write key = value, with text in straight "quotes", '
+            "a point in decimals and / in paths."
+        ) from None
+
+
+def _with_files(sections: dict[str, Any], base: Path) -> dict[str, Any]:
+    """Absolute data paths, and the points of any profile that ``[model]`` takes from a file."""
+    sections = dict(sections)
+    if isinstance(data := sections.get("data"), dict) and "path" in data:
+        sections["data"] = data | {"path": located(data["path"], base, "[data] path")}
+    if isinstance(model := sections.get("model"), dict):
+        sections["model"] = {
+            key: profile_points(value, base, f"[model] {key}")
+            if key.endswith("_profile") and isinstance(value, dict)
+            else value
+            for key, value in model.items()
+            if value is not None
+        }
+    return sections
+
+
+def _merged(old: dict[str, Any], new: dict[str, Any]) -> dict[str, Any]:
+    merged = dict(old)
+    for key, value in new.items():
+        both_tables = isinstance(value, dict) and isinstance(old.get(key), dict)
+        merged[key] = _merged(old[key], value) if both_tables else value
+    return {key: value for key, value in merged.items() if value is not None}
