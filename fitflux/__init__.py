@@ -21,6 +21,7 @@ _HOMES = {
     "prepare": "api",
     "save": "api",
     "sensitivity": "api",
+    "fit_batch": "batch",
     "Model": "models.base",
     "Needs": "models.base",
     "Options": "models.base",
@@ -38,6 +39,7 @@ __all__ = [
     "Result",
     "Study",
     "fit",
+    "fit_batch",
     "load",
     "prepare",
     "read",
@@ -50,6 +52,7 @@ __all__ = [
 
 if TYPE_CHECKING:
     from fitflux.api import fit, prepare, save, sensitivity
+    from fitflux.batch import fit_batch
     from fitflux.errors import InputError
     from fitflux.models.base import Model, Needs, Options, Response
     from fitflux.models.parameter import Parameter

@@ -1,7 +1,7 @@
 """What every model family provides. The rest of fitflux knows models only through this class."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -12,7 +12,7 @@ from fitflux.arrays import Array, Numeric
 from fitflux.models.diagnostics import Figure, Fitted, Table
 from fitflux.models.parameter import Parameter, Values
 from fitflux.tower.rows import Rows
-from fitflux.tower.scalars import scalar_named
+from fitflux.tower.scalars import Scalar, scalar_named
 from fitflux.tower.site import Site
 from fitflux.tower.turbulence import Similarity
 
@@ -57,6 +57,18 @@ class Needs:
     for_fit: tuple[str, ...] = ()
     for_flux: tuple[str, ...] = ()
     optional: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class Outline:
+    """What a family would need of a table, before the site is known; for ``inspect`` and ``init``.
+
+    ``options`` are suggested keys of ``[model]``, with None for one that the user must supply.
+    """
+
+    columns: tuple[str, ...]
+    site_facts: tuple[str, ...]
+    options: dict[str, Any] = field(default_factory=dict)
 
 
 class Model(ABC):
@@ -135,6 +147,11 @@ class Model(ABC):
     def heights(self) -> tuple[float, ...]:
         """The profile levels in use (m), lowest first."""
         return ()
+
+    @classmethod
+    def outline(cls, table: pd.DataFrame, scalar: Scalar) -> Outline | None:
+        """None if the family has no model of this scalar, or cannot say."""
+        return None
 
     def adapted(self, table: pd.DataFrame, varying: set[str]) -> Self:
         """The model with the options that depend on the data, or on what varies, filled in."""

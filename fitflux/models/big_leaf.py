@@ -9,7 +9,7 @@ from pydantic import Field
 
 from fitflux.arrays import Array, Numeric
 from fitflux.errors import InputError
-from fitflux.models.base import Model, Needs, Options, Response
+from fitflux.models.base import Model, Needs, Options, Outline, Response
 from fitflux.models.big_leaf_figures import big_leaf_diagnostics
 from fitflux.models.buoyancy import stability_drivers
 from fitflux.models.diagnostics import Figure, Fitted, Table
@@ -20,7 +20,7 @@ from fitflux.physics.constants import ZERO_CELSIUS
 from fitflux.physics.stability import FUNCTION_SETS
 from fitflux.tower.gathering import has
 from fitflux.tower.rows import COS_ZENITH, LE_FOR_L, Rows, inverse_length
-from fitflux.tower.scalars import HEAT
+from fitflux.tower.scalars import HEAT, Scalar
 from fitflux.tower.screens import WET_RH
 from fitflux.tower.site import Site
 
@@ -29,6 +29,10 @@ _OZONE_RESISTANCES = {"r_cut": 2600.0, "r_soil": 1000.0, "r_wet": 250.0}
 _LEAF_SCHEMES = ("duyzer", "norman", "zhang")
 # PAR is about this share of global radiation. Only Zhang's switch at 200 W m⁻² uses it.
 _VISIBLE_SHARE = 0.46
+
+
+def _best_light(table: pd.DataFrame) -> str:
+    return next((name for name in _LIGHT_COLUMNS if has(table, name)), _LIGHT_COLUMNS[0])
 
 
 class BigLeafOptions(Options):
@@ -96,9 +100,25 @@ class BigLeaf(Model):
                 f"state those of {self.scalar.label} in [model], in s m⁻¹."
             )
 
+    @classmethod
+    def outline(cls, table: pd.DataFrame, scalar: Scalar) -> Outline | None:
+        # CO₂ is also given off, which a resistance to deposition cannot describe.
+        if scalar.name not in canopy.DIFFUSIVITY or scalar.name == "co2":
+            return None
+        own = "NETRAD" if scalar.name == "h2o" else scalar.concentration
+        place = (
+            "latitude",
+            "longitude",
+            "utc_offset",
+            "canopy_height",
+            "measurement_height",
+            "lai",
+        )
+        stated = {} if scalar.name in ("o3", "h2o") else dict.fromkeys(_OZONE_RESISTANCES)
+        return Outline(("USTAR", "H", "TA", "VPD", _best_light(table), own), place, stated)
+
     def adapted(self, table: pd.DataFrame, varying: set[str]) -> Self:
-        best = next((name for name in _LIGHT_COLUMNS if has(table, name)), _LIGHT_COLUMNS[0])
-        return self.with_options(light=self.options.light or best)
+        return self.with_options(light=self.options.light or _best_light(table))
 
     def parameters(self) -> list[Parameter]:
         def constant(

@@ -8,7 +8,7 @@ from pydantic import Field
 
 from fitflux.arrays import Array
 from fitflux.errors import InputError
-from fitflux.models.base import Model, Needs, Options, Response
+from fitflux.models.base import Model, Needs, Options, Outline, Response
 from fitflux.models.buoyancy import solve_flux, stability_drivers
 from fitflux.models.diagnostics import Figure, Fitted, Panel, Series, Table, band, bin_means
 from fitflux.models.parameter import Parameter, Values
@@ -16,7 +16,7 @@ from fitflux.physics import air, variance
 from fitflux.physics.constants import ZERO_CELSIUS
 from fitflux.tower.gathering import has
 from fitflux.tower.rows import STABILITY_COLUMNS, Rows, zeta
-from fitflux.tower.scalars import HEAT, scalar_named
+from fitflux.tower.scalars import HEAT, Scalar, scalar_named
 from fitflux.tower.site import Site
 from fitflux.tower.turbulence import DAYLIGHT_COLUMNS, Similarity, direction
 
@@ -64,6 +64,10 @@ class FluxVariance(Model):
                 f'[model] sign = "{options.sign}" takes the sign from the flux being predicted. '
                 'Use "upward", "downward" or another column, such as "NETRAD".'
             )
+
+    @classmethod
+    def outline(cls, table: pd.DataFrame, scalar: Scalar) -> Outline:
+        return Outline((scalar.sigma, "USTAR", "H", "TA"), ("measurement_height", "displacement"))
 
     def adapted(self, table: pd.DataFrame, varying: set[str]) -> Self:
         daylight = next((name for name in DAYLIGHT_COLUMNS if has(table, name)), "unknown")

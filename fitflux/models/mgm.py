@@ -10,7 +10,7 @@ from pydantic import Field
 from fitflux.arrays import Array, Numeric
 from fitflux.errors import InputError
 from fitflux.models import canopy_profiles as profiles
-from fitflux.models.base import Needs, Options, Response
+from fitflux.models.base import Needs, Options, Outline, Response
 from fitflux.models.buoyancy import solve_flux, stability_drivers
 from fitflux.models.diagnostics import (
     Figure,
@@ -28,6 +28,7 @@ from fitflux.physics import gradient, mgm
 from fitflux.physics.stability import FUNCTION_SETS
 from fitflux.tower.gathering import has
 from fitflux.tower.rows import Rows, inverse_length, take
+from fitflux.tower.scalars import Scalar
 from fitflux.tower.site import Site
 from fitflux.tower.variables import level_name, levels
 
@@ -82,6 +83,11 @@ class ModifiedGradient(ProfileMethod):
         )
         self.fits_leaves = self.leaves is not None and options.leaf_profile_as == "data"
         self.inner_winds = tuple(level_name("WS", z) for z in options.wind_heights)
+
+    @classmethod
+    def outline(cls, table: pd.DataFrame, scalar: Scalar) -> Outline:
+        shared = super().outline(table, scalar)
+        return Outline((*shared.columns, "WS"), shared.site_facts, {"heights": None})
 
     def adapted(self, table: pd.DataFrame, varying: set[str]) -> Self:
         """The wind is that at ``wind_height``, or else the nearest to the upper level."""

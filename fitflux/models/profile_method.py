@@ -4,14 +4,17 @@ from itertools import pairwise
 from typing import Annotated, Any, Literal, TypeAlias
 
 import numpy as np
+import pandas as pd
 from pydantic import AfterValidator, Field
 
 from fitflux.arrays import Array
-from fitflux.models.base import Model, Response
+from fitflux.models.base import Model, Outline, Response
 from fitflux.models.parameter import Parameter, Values
 from fitflux.physics import air
+from fitflux.tower.gathering import has
 from fitflux.tower.rows import Rows
-from fitflux.tower.variables import level_name
+from fitflux.tower.scalars import Scalar
+from fitflux.tower.variables import level_name, levels
 
 FunctionSet: TypeAlias = Literal[
     "duyzer_weststrate", "dyer", "businger", "businger_hogstrom", "beljaars_holtslag"
@@ -34,6 +37,17 @@ class ProfileMethod(Model):
     """The response is the upper level less the lower, which is noisier than the flux."""
 
     inverse = True
+
+    @classmethod
+    def outline(cls, table: pd.DataFrame, scalar: Scalar) -> Outline:
+        found = levels(table.columns, scalar.concentration)
+        heights = [height for height, name in found.items() if has(table, name)]
+        absent = () if len(heights) > 1 else (f"{scalar.concentration} at two heights",)
+        # Which levels are above the canopy is for the user to say; the top two are the likeliest.
+        options = {"heights": None if absent else heights[-2:]}
+        return Outline(
+            ("USTAR", "H", "TA", *absent), ("canopy_height", "measurement_height"), options
+        )
 
     @property
     def heights(self) -> tuple[float, ...]:

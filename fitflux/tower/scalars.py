@@ -70,7 +70,7 @@ def _trace_gas(name: str, label: str, small: float, total_unit: str, per_nmol: f
 _NITROGEN = 14.007e-9 * 10
 
 HEAT = Scalar("heat", "sensible heat", "TA", "K", "H", "W m⁻²", "T_SONIC_SIGMA", 18, "MJ m⁻²", 1e-6)
-_SCALARS = {
+SCALARS = {
     scalar.name: scalar
     for scalar in (
         HEAT,
@@ -115,12 +115,12 @@ _SCALARS = {
 def scalar_named(name: str) -> Scalar:
     """A known scalar, or any other gas in nmol mol⁻¹ with the columns ``NAME`` and ``FNAME``."""
     key = name.strip().lower()
-    if key in _SCALARS:
-        return _SCALARS[key]
-    misspelt = sorted(key) in [sorted(known) for known in _SCALARS] or key in ("h20", "c02", "03")
+    if key in SCALARS:
+        return SCALARS[key]
+    misspelt = sorted(key) in [sorted(known) for known in SCALARS] or key in ("h20", "c02", "03")
     if misspelt or not re.fullmatch(r"[a-z][a-z0-9]*", key):
         raise InputError(
-            f"{name!r} is not a scalar.{did_you_mean(key, _SCALARS)} Use {', '.join(_SCALARS)}, "
+            f"{name!r} is not a scalar.{did_you_mean(key, SCALARS)} Use {', '.join(SCALARS)}, "
             "or another gas by the name of its column."
         )
     return _trace_gas(key, key.upper(), 0.0, "mmol m⁻²", 1e-6)

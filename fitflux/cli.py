@@ -1,0 +1,285 @@
+"""The ``fitflux`` command: arguments in, messages out. Heavy imports wait until a command runs."""
+
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+import fitflux
+from fitflux.errors import InputError
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from fitflux.study.result import Result
+
+BAD_INPUT, NOT_CONVERGED = 2, 3
+
+app = typer.Typer(
+    help="Calibrate micrometeorological flux methods against eddy covariance.\n\n"
+    "Exit status: 0 finished, 2 bad input, 3 written but not converged.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+
+StudyFile = Annotated[Path, typer.Argument(metavar="STUDY", help="A study file.")]
+Files = Annotated[
+    list[Path], typer.Argument(metavar="FILE...", help="Tower files that make one table.")
+]
+Kind = Annotated[
+    str, typer.Option("--model", metavar="KIND", help="gradient, flux_variance, big_leaf or mgm.")
+]
+OutFolder = Annotated[Path, typer.Option(metavar="DIR", help="The folder to write.")]
+OutCsv = Annotated[Path, typer.Option(metavar="CSV", help="The file to write.")]
+Restart = Annotated[
+    bool, typer.Option("--restart", help="Begin again instead of carrying on an unfinished run.")
+]
+
+
+def _version(asked: bool) -> None:
+    if asked:
+        typer.echo(f"fitflux {fitflux.__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_version, is_eager=True, help="Show the version.")
+    ] = False,
+) -> None:
+    """Typer needs a callback to hang ``--version`` on."""
+
+
+def _finish(result: "Result", out: Path, truth: dict[str, float] | None = None) -> None:
+    from fitflux.report.text import result_text
+
+    typer.echo(f"{result_text(result, truth)}\n\nReport: {out / 'report.html'}")
+    if not result.converged:
+        raise typer.Exit(NOT_CONVERGED)
+
+
+def _refuse_to_overwrite(outs: list[Path], inputs: list[Path], header: str) -> None:
+    """An output may replace only an earlier one of its own kind, known by how its first line starts."""
+    for out in (out for out in outs if out.is_file() and out.stat().st_size):
+        with out.open(errors="replace") as file:
+            ours = file.readline(4096).startswith(header)
+        if not ours or any(path.exists() and out.samefile(path) for path in inputs):
+            raise InputError(
+                f"{out} exists, and this command did not write it. Choose another --out."
+            )
+
+
+@app.command()
+def demo(
+    kind: Kind = "gradient", out: OutFolder = Path("demo-result"), restart: Restart = False
+) -> None:
+    """Calibrate a simulated tower, and print the truth beside the estimates."""
+    tower = fitflux.simulate_tower(kind)
+    typer.echo("These data are simulated, so the true constants are known.\n")
+    _finish(fitflux.fit(tower.study, out, data=tower.table, restart=restart), out, tower.truth)
+
+
+@app.command()
+def inspect(files: Files) -> None:
+    """Show a file's format, period, gaps and columns, and the models it can support."""
+    from fitflux.report.text import file_text
+    from fitflux.study.starter import support
+    from fitflux.tower.describe import describe
+
+    table = _read_files(files)
+    typer.echo(file_text(describe(table), support(table)))
+
+
+def _read_files(files: list[Path]) -> "pd.DataFrame":
+    """Tower files, or the data of a study file as that study reads them."""
+    if len(files) == 1 and files[0].suffix.lower() == ".toml":
+        return fitflux.Study.load(files[0]).data.read()
+    return fitflux.read(files)
+
+
+@app.command()
+def init(
+    files: Files,
+    kind: Kind,
+    scalar: Annotated[
+        str | None,
+        typer.Option(help="heat, h2o, co2, o3, ... By default, one that the file supports."),
+    ] = None,
+    out: Annotated[Path, typer.Option(metavar="TOML", help="The study file to write.")] = Path(
+        "study.toml"
+    ),
+) -> None:
+    """Write a commented study file for a tower file."""
+    from fitflux.study.starter import starter
+    from fitflux.tower.writing import write_text
+
+    if out.exists():
+        raise InputError(f"{out} exists already. Choose another name with --out.")
+    text, to_supply = starter(fitflux.read(files), files, kind, scalar, out.parent)
+    write_text(text, out)
+    todo = (
+        f"Fill in the lines marked SUPPLY THIS ({', '.join(to_supply)})"
+        if to_supply
+        else "Check it"
+    )
+    typer.echo(f"Wrote {out}. {todo}, then run:\n  fitflux fit {out} --out result")
+
+
+@app.command()
+def reduce(
+    raw: Annotated[
+        list[Path], typer.Argument(metavar="RAW...", help="Files of 10 or 20 Hz samples.")
+    ],
+    out: OutCsv,
+    period: Annotated[int, typer.Option(help="The averaging period, in minutes.")] = 30,
+    rate: Annotated[
+        float | None, typer.Option(help="Samples a second, for files with no time stamps.")
+    ] = None,
+    start: Annotated[
+        str | None, typer.Option(help="When such a file begins, unless its name says.")
+    ] = None,
+    pressure: Annotated[
+        float | None, typer.Option(help="Air pressure in kPa, for files without it.")
+    ] = None,
+    max_lag: Annotated[float, typer.Option(help="Seconds to search for each gas's delay.")] = 0.0,
+    column: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="NAME=COLUMN[:UNIT]",
+            help="A column that is not recognised, as in CO2=c:mg m-3. Repeat it.",
+        ),
+    ] = None,
+) -> None:
+    """Reduce raw 10 or 20 Hz files to a tower table.
+
+    Spectral and density corrections are not made: they are EddyPro's job.
+    """
+    from fitflux.report.text import bullets
+    from fitflux.tower.writing import write_table
+
+    _refuse_to_overwrite([out], raw, "TIMESTAMP_START,TIMESTAMP_END,")
+    columns = {}
+    for entry in column or []:
+        name, _, source = entry.partition("=")
+        source, _, unit = source.partition(":")
+        if not source:
+            raise InputError(
+                f"--column {entry} has no column. Write NAME=COLUMN, or NAME=COLUMN:UNIT."
+            )
+        columns[name] = {"column": source, "unit": unit or None}
+    table = fitflux.reduce(
+        raw,
+        period_minutes=period,
+        rate=rate,
+        start=start,
+        pressure=pressure,
+        max_lag=max_lag,
+        columns=columns,
+    )
+    write_table(table, out)
+    typer.echo(
+        "\n".join(
+            [f"Wrote {len(table)} periods to {out}.", *bullets("Notes", table.attrs["notes"])]
+        )
+    )
+
+
+@app.command()
+def fit(study: StudyFile, out: OutFolder, restart: Restart = False) -> None:
+    """Calibrate a study, and write the result and its report."""
+    _finish(fitflux.fit(study, out, restart=restart), out)
+
+
+@app.command()
+def sensitivity(
+    source: Annotated[
+        Path, typer.Argument(metavar="STUDY-or-DIR", help="A study file, or a result folder.")
+    ],
+    step: Annotated[float | None, typer.Option(help="The one-at-a-time step, in per cent.")] = None,
+    out: Annotated[
+        Path | None, typer.Option(metavar="CSV", help="Also write the table here.")
+    ] = None,
+) -> None:
+    """Show which inputs matter. A study file needs no fit first."""
+    from fitflux.report.text import sensitivity_text
+    from fitflux.tower.writing import csv_text, write_text
+
+    _refuse_to_overwrite([out] if out else [], [], "analysis,input,")
+    found = fitflux.sensitivity(source, step=step)
+    if out:
+        write_text(csv_text(found.table, index=False), out)
+    typer.echo(sensitivity_text(found))
+
+
+@app.command()
+def compare(
+    study: StudyFile,
+    out: OutFolder,
+    result: Annotated[
+        list[Path] | None,
+        typer.Option(metavar="DIR", help="A calibrated result to include. Repeat it."),
+    ] = None,
+) -> None:
+    """Set the flux methods side by side on the same rows."""
+    typer.echo(
+        f"{fitflux.compare(study, out, results=result or [])}\n\nReport: {out / 'comparison.html'}"
+    )
+
+
+@app.command()
+def apply(
+    result: Annotated[Path, typer.Argument(metavar="DIR", help="A result folder.")],
+    files: Files,
+    out: OutCsv,
+) -> None:
+    """Compute fluxes with intervals, and their budgets, where no flux was measured."""
+    from fitflux.report.text import applied_text
+    from fitflux.tower.writing import csv_text, write_text
+
+    budgets = out.with_name(f"{out.stem}-budgets.csv")
+    _refuse_to_overwrite([out], files, "TIMESTAMP_END,flux,")
+    _refuse_to_overwrite([budgets], files, "period,start,")
+    is_study = len(files) == 1 and files[0].suffix.lower() == ".toml"
+    applied = fitflux.load(result).apply(_read_files(files) if is_study else files)
+    write_text(csv_text(applied.fluxes, index=True), out)
+    write_text(csv_text(applied.budgets, index=False), budgets)
+    typer.echo(
+        f"{applied_text(applied.fluxes, applied.budgets, applied.notes)}\n\nWrote {out} and {budgets}."
+    )
+
+
+@app.command()
+def batch(
+    studies: Annotated[list[Path], typer.Argument(metavar="STUDY...", help="Study files.")],
+    out: OutFolder,
+    grid: Annotated[
+        Path | None, typer.Option(metavar="TOML", help="Keys to vary in every study.")
+    ] = None,
+    scheduler: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="An existing Dask scheduler.")
+    ] = None,
+    workers: Annotated[
+        int | None, typer.Option(min=1, help="Workers in the local cluster.")
+    ] = None,
+) -> None:
+    """Fit many studies on Dask, and make one table and a forest plot across them."""
+    done = fitflux.fit_batch(studies, out, grid=grid, scheduler=scheduler, workers=workers)
+    typer.echo(str(done))
+    if done.failed or not done.converged:
+        raise typer.Exit(BAD_INPUT if done.failed else NOT_CONVERGED)
+
+
+def main() -> None:
+    # A console that cannot show ζ or m⁻² must not end a finished run.
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="replace")
+    try:
+        app()
+    except InputError as error:
+        typer.echo(f"fitflux: {error}", err=True)
+        sys.exit(BAD_INPUT)

@@ -1,0 +1,160 @@
+"""Results, files and tables as text for a terminal."""
+
+import textwrap
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+if TYPE_CHECKING:
+    from fitflux.inference.sensitivity import Sensitivity
+    from fitflux.study.result import Result
+
+_WIDTH = 96
+
+
+def _table(frame: pd.DataFrame) -> str:
+    return str(frame.to_string(index=False, float_format="{:.4g}".format, na_rep=""))
+
+
+def bullets(heading: str, items: list[str]) -> list[str]:
+    wrapped = [
+        textwrap.fill(item, _WIDTH, initial_indent="  - ", subsequent_indent="    ")
+        for item in items
+    ]
+    return ["", heading, *wrapped] if items else []
+
+
+def result_text(result: "Result", truth: dict[str, float] | None = None) -> str:
+    summary = result.summary
+    table = result.parameters[
+        ["median", "low", "high", "literature", "unit", "verdict"]
+    ].reset_index()
+    table = table.rename(columns={"low": "5 %", "high": "95 %"})
+    if truth:
+        table.insert(1, "truth", table["parameter"].map(truth).astype(float))
+    lines = [
+        summary["title"],
+        "",
+        summary["verdict"]["headline"],
+        textwrap.fill(summary["verdict"]["text"], _WIDTH),
+        "",
+        _table(table),
+    ]
+    lines += [
+        f"These hold at {name} = {held['value']:.4g} {held['unit']}."
+        for name, held in summary["held"].items()
+        if held["slopes"]
+    ]
+    if summary["rows"]["read"]:
+        lines += ["", f"{summary['rows']['used']:,} of {summary['rows']['read']:,} rows used."]
+    scores = [summary["skill"].get(name, {}).get("mae") for name in ("literature", "calibrated")]
+    if None not in scores:
+        lines.append(
+            f"Mean absolute error of the flux: {scores[0]:.3g} {summary['model']['flux_unit']} with literature constants, {scores[1]:.3g} calibrated."
+        )
+    return "\n".join(lines + bullets("Warnings", summary["warnings"]))
+
+
+def file_text(facts: dict[str, Any], support: dict[str, dict[str, list[str]]]) -> str:
+    """From `describe` and `support`."""
+    gaps, step = facts["gaps"], facts["step_minutes"]
+    columns = pd.DataFrame(
+        [
+            {
+                "column": name,
+                "unit": c["unit"],
+                "present": f"{c['share']:.0%}",
+                "what": c["description"],
+            }
+            for name, c in facts["columns"].items()
+            if c["share"]
+        ]
+    )
+    lines = [
+        f"Format   {facts['format']}",
+        f"Period   {facts['start']} to {facts['end']} (ends of periods)",
+        f"Rows     {facts['rows']:,}" + (f", one every {step:g} minutes" if step else ""),
+        f"Gaps     {gaps['count']:,}"
+        + (
+            f", {gaps['periods']:,} periods in all, the longest {gaps['longest_hours']:g} h"
+            if gaps["count"]
+            else ""
+        ),
+        *(
+            [f"Site     {', '.join(f'{key} {value:g}' for key, value in facts['site'].items())}"]
+            if facts["site"]
+            else []
+        ),
+        "",
+        _table(columns)
+        if len(columns)
+        else "No column was recognised: name them under [data.columns] in a study file.",
+    ]
+    empty = [name for name, c in facts["columns"].items() if not c["share"]]
+    for heading, names in (
+        ("Recognised, but with no measured value", empty),
+        ("Kept under their own names", facts["unknown"]),
+    ):
+        lines += bullets(
+            heading,
+            [
+                ", ".join(map(str, names[:40]))
+                + (f" and {len(names) - 40} more" if names[40:] else "")
+            ]
+            if names
+            else [],
+        )
+    models = []
+    for kind, lacking in support.items():
+        nearest = min(lacking, key=lambda name: len(lacking[name]))
+        ready = ", ".join(name for name, columns in lacking.items() if not columns)
+        models.append(
+            f"{kind}: {ready}"
+            if ready
+            else f"{kind}: no; for {nearest} it lacks {', '.join(lacking[nearest])}"
+        )
+    lines += bullets("Models that the file can support", models)
+    lines += bullets("Warnings", [finding["message"] for finding in facts["findings"]])
+    return "\n".join(lines + bullets("Notes", facts["notes"]))
+
+
+def sensitivity_text(sensitivity: "Sensitivity") -> str:
+    about, table = sensitivity.about, sensitivity.table
+    if not about:
+        return "This study predicts no flux, so it has no sensitivity table."
+    lines = [
+        f"{about['quantity']}: median {about['median']:.4g}, trimmed mean {about['trimmed_mean']:.4g} {about['unit']}. Changes are in per cent."
+    ]
+    headings = {
+        "one_at_a_time": "One at a time",
+        "swap": "Other formulas",
+        "posterior": "Each constant across its 90 % interval",
+        "joint": "All constants together (90 % interval)",
+        "sobol": "Sobol indices over the priors, with 90 % half-widths",
+    }
+    for analysis, part in table.groupby("analysis", sort=False):
+        shown = part.drop(columns="analysis").round(3)
+        lines += [
+            "",
+            headings[str(analysis)],
+            _table(shown.loc[:, (shown.notna() & (shown != "")).any()]),
+        ]
+    return "\n".join(
+        lines + (["", textwrap.fill(about["advice"], _WIDTH)] if about["advice"] else [])
+    )
+
+
+def applied_text(fluxes: pd.DataFrame, budgets: pd.DataFrame, notes: list[str]) -> str:
+    total = budgets.iloc[0]
+    lines = [
+        f"{fluxes['flux'].notna().sum():,} of {len(fluxes):,} rows have a flux; {(fluxes['flag'] != '').sum():,} of them are flagged as outside the calibrated range.",
+        f"Total {total['total']:.4g} {total['unit']} (90 %: {total['low']:.4g} to {total['high']:.4g}), over the {total['coverage']:.0%} of the period that has a flux.",
+    ]
+    reasons = fluxes["reason"][fluxes["reason"] != ""].value_counts()
+    return "\n".join(
+        lines
+        + bullets(
+            "Rows with no flux", [f"{reason}: {count:,}" for reason, count in reasons.items()]
+        )
+        + bullets("Notes", notes)
+    )

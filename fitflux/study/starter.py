@@ -1,0 +1,138 @@
+"""What a table can support, and a commented study file to start from."""
+
+import os
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+import tomli_w
+
+from fitflux.errors import InputError
+from fitflux.models.base import Outline
+from fitflux.models.registry import FAMILIES, family_of
+from fitflux.tower.gathering import Gatherer
+from fitflux.tower.scalars import SCALARS, Scalar, scalar_named
+from fitflux.tower.site import Site
+from fitflux.tower.variables import levels
+
+_HINTS = {
+    "latitude": "degrees north",
+    "longitude": "degrees east",
+    "utc_offset": "hours by which the file's clock is ahead of UTC, with no summer time",
+    "elevation": "m above the sea; it stands in for a missing air pressure",
+    "canopy_height": "m",
+    "measurement_height": "m above the ground, of the eddy-covariance system",
+    "displacement": "m; by default from canopy height and LAI",
+    "lai": "a number, twelve monthly values, [day, LAI] points or a column",
+    "r_cut": "s/m, of a dry leaf's cuticle",
+    "r_soil": "s/m, of the soil",
+    "r_wet": "s/m, of a wet leaf",
+}
+_TO_SUPPLY = "SUPPLY THIS"
+
+
+def _lacking(table: pd.DataFrame, outline: Outline, scalar: Scalar) -> list[str]:
+    gatherer = Gatherer(table, Site())
+    return [
+        name for name in dict.fromkeys((scalar.flux, *outline.columns)) if not gatherer.finds(name)
+    ]
+
+
+def support(table: pd.DataFrame) -> dict[str, dict[str, list[str]]]:
+    """For each kind, and each scalar that it can model, the columns that the table lacks."""
+    found = {
+        kind: {
+            name: _lacking(table, outline, scalar)
+            for name, scalar in SCALARS.items()
+            if (outline := family.outline(table, scalar))
+        }
+        for kind, family in FAMILIES.items()
+    }
+    return {kind: scalars for kind, scalars in found.items() if scalars}
+
+
+def _line(key: str, value: Any, hint: str = "", required: bool = True) -> str:
+    if value is None:
+        return f"# {key} =   # {_TO_SUPPLY if required else 'optional'}: {hint}"
+    text = str(value) if isinstance(value, list) else tomli_w.dumps({"x": value})[4:].strip()
+    return f"{key} = {text}" + (f"   # {hint}" if hint else "")
+
+
+def _site_lines(table: pd.DataFrame, outline: Outline) -> list[str]:
+    known, hints = dict(table.attrs.get("site", {})), dict(_HINTS)
+    needed = [*outline.site_facts, *([] if Gatherer(table, Site()).finds("PA") else ["elevation"])]
+    above_d = known.get("z_minus_d")
+    if above_d and known.get("measurement_height", 0) > above_d:
+        known["displacement"], hints["displacement"] = (
+            round(known["measurement_height"] - above_d, 2),
+            "m, from the file's L and ζ",
+        )
+    elif above_d and "canopy_height" not in needed:
+        known |= {"measurement_height": above_d, "displacement": 0}
+        hints |= {
+            "measurement_height": "z − d (m), from the file's L and ζ",
+            "displacement": "so that the height above is z − d",
+        }
+    elif above_d:
+        hints["displacement"] += f". The file's L and ζ give z − d = {above_d:g} m"
+    keys = [key for key in Site.model_fields if key in (*needed, *known, "displacement")]
+    return [_line(key, known.get(key), hints[key], key in needed) for key in keys]
+
+
+def starter(
+    table: pd.DataFrame, files: list[Path], kind: str, scalar_name: str | None, folder: Path
+) -> tuple[str, list[str]]:
+    """A study file to be saved in ``folder``, and what the user must still supply."""
+    family, supported = family_of(kind), support(table)
+    if kind not in supported:
+        raise InputError(
+            f"init cannot draft a study of kind {kind}. Choose one of {', '.join(supported)}."
+        )
+    scalar = scalar_named(
+        scalar_name or min(supported[kind], key=lambda name: len(supported[kind][name]))
+    )
+    if (outline := family.outline(table, scalar)) is None:
+        raise InputError(
+            f"The {family.title} has no model of {scalar.label}. Choose one of {', '.join(supported[kind])}."
+        )
+    paths = [
+        Path(os.path.relpath(file, folder)).as_posix()
+        if file.resolve().is_relative_to(folder.resolve())
+        else file.resolve().as_posix()
+        for file in files
+    ]
+    heights = ", ".join(f"{z:g}" for z in levels(table.columns, scalar.concentration)) or "none"
+    where = (
+        "one in the top 30 % of the canopy and one above it"
+        if "WS" in outline.columns
+        else "two or more, all above the canopy"
+    )
+    hints = _HINTS | {"heights": f"m: {where}. The file has {heights}"}
+    lacking = _lacking(table, outline, scalar)
+    lines = [
+        _line("title", f"{files[0].stem}: the {family.title} for {scalar.label}"),
+        "\n[site]",
+        *_site_lines(table, outline),
+        "\n[data]",
+        tomli_w.dumps({"path": paths if paths[1:] else paths[0]}).strip(),
+        f"# start = {table.index[0]:%Y-%m-%d}",
+        f"# end = {table.index[-1] + pd.Timedelta(days=1):%Y-%m-%d}   # not included",
+        "\n[data.columns]   # only what the reader cannot tell by itself",
+        *(
+            _line(name, None, "the file's name for it")
+            if " " not in name
+            else f"# {scalar.concentration}_24m =   # {_TO_SUPPLY}: a line like this for each level"
+            for name in lacking
+        ),
+        '# PA = { column = "Pressure", unit = "hPa" }',
+        "\n[screen]   # the model has defaults; false turns one off",
+        "# ustar = [0.2, 2.0]",
+        "# exclude_wind = [[315, 45]]",
+        "\n[model]",
+        _line("kind", kind),
+        _line("scalar", scalar.name),
+        *(_line(key, value, hints[key]) for key, value in outline.options.items()),
+        "\n[sampler]",
+        "seed = 1",
+    ]
+    return "\n".join(lines) + "\n", [line.split()[1] for line in lines if _TO_SUPPLY in line]
