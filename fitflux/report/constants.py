@@ -1,0 +1,117 @@
+"""The constants and the checklist in the words that open the report."""
+
+import re
+from dataclasses import dataclass
+from typing import Any
+
+from fitflux.report.numbers import MISSING, is_finite, number, stated, supported
+
+_LEVELS = {"identified": "good", "weak": "caution", "unidentified": "poor"}
+_INSTEAD_OF_A_VALUE = {"weak": "not settled", "unidentified": "not known"}
+# A meaning may end with the field's symbol, as in "the displacement height, d".
+_SYMBOL = re.compile(r"(.+), (\w{1,3})")
+
+
+@dataclass(frozen=True)
+class Constant:
+    """One fitted parameter as text. ``estimate`` is a number only if it is ``known``."""
+
+    name: str
+    unit: str
+    meaning: str
+    condition: str
+    known: bool
+    estimate: str
+    interval: str
+    literature: str
+    correction: str
+    verdict: str
+    level: str
+    explanation: str
+
+
+def constants(summary: dict[str, Any]) -> list[Constant]:
+    return [_constant(name, p, summary) for name, p in summary["parameters"].items()]
+
+
+def _constant(name: str, p: dict[str, Any], summary: dict[str, Any]) -> Constant:
+    median, low, high, corrected, uncorrected = (
+        supported(p[key], p["sd"]) for key in ("median", "low", "high", "optimum", "uncorrected")
+    )
+    converged = summary["converged"]
+    known = converged and p["verdict"] == "identified"
+    sentences = [p["reason"]]
+    if not converged:
+        sentences = [f"It looks {p['verdict']} so far, but the sampler had not settled."]
+    if p["remedy"]:
+        sentences.append(f"What would settle it: {p['remedy']}.")
+    if not known:
+        sentences.append(f"The figures below use its median, {median}.")
+    conditions = [
+        f"{_named(key, held)[0]} = {_quantity(stated(held['value']), held['unit'])}"
+        for key, held in summary["held"].items()
+        if name in held["slopes"]
+    ]
+    return Constant(
+        name=name,
+        unit=p["unit"],
+        meaning=p["meaning"],
+        condition=f"at {', '.join(conditions)}" if conditions else "",
+        known=known,
+        estimate=median if known else _INSTEAD_OF_A_VALUE.get(p["verdict"], "not settled"),
+        interval=f"{low} to {high}",
+        literature=stated(p["literature"]),
+        correction=f"{uncorrected} → {corrected}" if p["verdict"] != "unidentified" else MISSING,
+        verdict=p["verdict"] if converged else "not converged",
+        level=_LEVELS[p["verdict"]] if converged else "poor",
+        explanation=" ".join(sentences),
+    )
+
+
+def held_sentences(summary: dict[str, Any]) -> list[str]:
+    """What was not fitted, and how the constants would move if it were otherwise."""
+    sentences, fixed = [], []
+    for name, held in summary["held"].items():
+        value = _quantity(stated(held["value"]), held["unit"])
+        if held["expr"]:
+            sentences.append(f"{name} is tied to {held['expr']}.")
+        elif held["slopes"]:
+            symbol, meaning = _named(name, held)
+            moves = ", ".join(
+                f"{key} by "
+                + _quantity(number(slope, 2, signed=True), summary["parameters"][key]["unit"])
+                for key, slope in held["slopes"].items()
+            )
+            sentences.append(
+                f"The intervals take {symbol} ({meaning}) to be exactly {value}, so apply the "
+                f"constants with the same {symbol}. Raising it by {_quantity('1', held['unit'])} "
+                f"would move {moves}."
+            )
+        else:
+            fixed.append(f"{name} = {value}")
+    return sentences + ([f"Held fixed: {', '.join(fixed)}."] if fixed else [])
+
+
+def checks(summary: dict[str, Any]) -> list[dict[str, Any]]:
+    return [line | {"figure": _figure(line)} for line in summary["checklist"]]
+
+
+def _figure(line: dict[str, Any]) -> str:
+    """With as many digits as it takes to tell the value from its threshold."""
+    value = line["value"]
+    if not is_finite(value):
+        return MISSING
+    limits = {float(limit) for limit in re.findall(r"\d+\.?\d*", line["threshold"])}
+    least = 4 if 1 <= value < 1.1 else 3
+    digits = next((n for n in range(least, 7) if float(f"{value:.{n}g}") not in limits), least)
+    return number(value, digits)
+
+
+def _named(name: str, held: dict[str, Any]) -> tuple[str, str]:
+    """A held parameter's symbol and meaning."""
+    match = _SYMBOL.fullmatch(held["meaning"])
+    return (match[2], match[1]) if match else (name, held["meaning"] or "held fixed")
+
+
+def _quantity(value: str, unit: str) -> str:
+    return f"{value} {unit}".strip()

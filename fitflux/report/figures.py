@@ -1,0 +1,152 @@
+"""Draws a `diagnostics.Figure`, given as itself or in its JSON form."""
+
+import os
+from itertools import cycle
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure as Drawing
+from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
+
+from fitflux.models.diagnostics import Figure
+from fitflux.report import canvas
+from fitflux.report.blocks import Image, Picture
+from fitflux.study.plain import plain
+
+_LINES = {"fitted": (canvas.BLUE, "-"), "literature": (canvas.VERMILION, "--")}
+_SPARE_LINES = (
+    (canvas.GREEN, "-."), (canvas.PURPLE, ":"), (canvas.ORANGE, "--"), (canvas.SKY, "-"),
+    (canvas.GREY, "-."), (canvas.INK, ":"),
+)  # fmt: skip
+_POINTS = ((canvas.INK, "o"), (canvas.GREEN, "s"), (canvas.PURPLE, "^"), (canvas.ORANGE, "D"))
+_LEGEND_CHARACTERS, _LINE_INCHES = 50, 0.18
+
+
+def picture(figure: Figure | dict[str, Any]) -> Picture:
+    """For a page: pass it to the ``picture`` macro."""
+    drawn = plain(figure)
+    with canvas.styled():
+        images = [_panel_image(panel, drawn["title"]) for panel in drawn["panels"]]
+    return Picture(drawn["title"], drawn["caption"], images)
+
+
+def save_png(figure: Figure | dict[str, Any], path: str | os.PathLike[str]) -> None:
+    """All the panels in one file, under the figure's title."""
+    drawn = plain(figure)
+    count = max(len(drawn["panels"]), 1)
+    columns = 2 if count == 4 else min(count, 3)
+    rows = -(-count // columns)
+    with canvas.styled():
+        drawing = Drawing((canvas.PANEL_WIDTH * columns, 3.6 * rows + 0.3), layout="constrained")
+        drawing.suptitle(canvas.wrapped(drawn["title"], 45 * columns), fontweight="bold")
+        for place, panel in enumerate(drawn["panels"], 1):
+            _draw_panel(drawing.add_subplot(rows, columns, place), panel)
+        drawing.savefig(path, format="png", dpi=130, metadata={"Software": None})
+
+
+def _panel_image(panel: dict[str, Any], title: str) -> Image:
+    lines = _legend_shape(panel)[1] + 1.3 * bool(panel["title"])
+    drawing, axes = canvas.sheet(
+        2.3,
+        top=0.12 + _LINE_INCHES * lines,
+        left=0.8 + 0.16 * _y_label(panel).count("\n"),
+        bottom=0.55 + 0.16 * _x_label(panel).count("\n"),
+    )
+    _draw_panel(axes, panel)
+    name = ", ".join(filter(None, (title, panel["title"])))
+    shown = ", ".join(series["label"] for series in _shown(panel)) or "no data"
+    return canvas.image(drawing, f"{name}: {panel['y_label']} against {panel['x_label']}; {shown}.")
+
+
+def _x_label(panel: dict[str, Any]) -> str:
+    return canvas.wrapped(panel["x_label"], 48)
+
+
+def _y_label(panel: dict[str, Any]) -> str:
+    return canvas.wrapped(panel["y_label"], 32)
+
+
+def _floats(values: list[float | None]) -> np.ndarray:
+    return np.array(values, float)
+
+
+def _shown(panel: dict[str, Any]) -> list[dict[str, Any]]:
+    """The series that have a point which these axes can show."""
+    floor = 0 if panel["log_y"] else -np.inf
+    return [
+        series
+        for series in panel["series"]
+        if (np.isfinite(_floats(series["x"])) & (_floats(series["y"]) > floor)).any()
+    ]
+
+
+def _legend_shape(panel: dict[str, Any]) -> tuple[int, int]:
+    """Columns and rows: as many columns as the labels leave room for."""
+    widths = [len(series["label"]) + 6 for series in _shown(panel)]
+    for columns in range(len(widths), 1, -1):
+        if sum(part.max() for part in np.array_split(widths, columns)) <= _LEGEND_CHARACTERS:
+            return columns, -(-len(widths) // columns)
+    return 1, len(widths)
+
+
+def _draw_panel(axes: Axes, panel: dict[str, Any]) -> None:
+    shown = _shown(panel)
+    own_lines, spare_lines, points = dict(_LINES), cycle(_SPARE_LINES), cycle(_POINTS)
+    for series in shown:
+        if series["role"] == "observed":
+            _draw_points(axes, series, *next(points))
+        else:
+            _draw_line(axes, series, *(own_lines.pop(series["role"], None) or next(spare_lines)))
+    axes.set(xlabel=_x_label(panel), ylabel=_y_label(panel))
+    columns, rows = _legend_shape(panel)
+    axes.set_title(canvas.wrapped(panel["title"], 42, 1), loc="left", y=1, pad=6 + 13 * rows)
+    if not shown:
+        axes.set(xticks=[], yticks=[])
+        axes.text(0.5, 0.5, "too few rows to draw", ha="center", transform=axes.transAxes)
+        return
+    canvas.legend_above(axes, columns)
+    axes.grid(True)
+    # Steps of 3 and 6 put the ticks of a day on its quarters.
+    whole_day = panel["x_label"].endswith("(h)") and 18 < np.ptp(axes.get_xlim()) < 28
+    axes.xaxis.set_major_locator(MaxNLocator(6, steps=[3, 6] if whole_day else [1, 2, 5]))
+    axes.yaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5]))
+    if panel["log_y"]:
+        _make_logarithmic(axes)
+
+
+def _label(series: dict[str, Any]) -> str:
+    # Matplotlib leaves out of the legend any label that starts with an underscore.
+    text = canvas.wrapped(series["label"], _LEGEND_CHARACTERS, 1)
+    return f" {text}" if text.startswith("_") or not text else text
+
+
+def _draw_points(axes: Axes, series: dict[str, Any], colour: str, marker: str) -> None:
+    x, y = _floats(series["x"]), _floats(series["y"])
+    if series["low"] is not None and series["high"] is not None:
+        axes.vlines(x, _floats(series["low"]), _floats(series["high"]), colour, lw=1, alpha=0.45)
+    size = 4 if len(x) < 60 else 2.5
+    axes.plot(
+        x, y, marker, color=colour, ms=size, label=_label(series), zorder=3, rasterized=len(x) > 500
+    )
+
+
+def _draw_line(axes: Axes, series: dict[str, Any], colour: str, dashes: str) -> None:
+    x, y = _floats(series["x"]), _floats(series["y"])
+    if series["low"] is not None and series["high"] is not None:
+        low, high = _floats(series["low"]), _floats(series["high"])
+        axes.fill_between(x, low, high, color=colour, alpha=0.22, lw=0)
+    # A line does not show a point that has no neighbour.
+    there = np.pad(np.isfinite(x + y), 1)
+    alone = np.flatnonzero(there[1:-1] & ~there[:-2] & ~there[2:]).tolist()
+    marks: dict[str, Any] = {"marker": "_", "mew": 1.6, "markevery": alone} if alone else {}
+    axes.plot(x, y, color=colour, ls=dashes, lw=1.6, label=_label(series), **marks)
+
+
+def _make_logarithmic(axes: Axes) -> None:
+    """With plain tick labels: Matplotlib's own need the mathtext that is switched off."""
+    axes.set_yscale("log")
+    low, high = axes.get_ylim()
+    axes.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < 300 * low else (1,)))
+    axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
+    axes.yaxis.set_minor_locator(NullLocator())
