@@ -18,6 +18,7 @@ from fitflux.inference.settings import (
 )
 from fitflux.models.base import Model
 from fitflux.models.registry import FAMILIES, family_of
+from fitflux.study.compare_settings import CompareSettings
 from fitflux.study.messages import blaming, explained
 from fitflux.study.paths import located, profile_points, rebased
 from fitflux.study.sections import Data, ParameterSpec
@@ -46,6 +47,7 @@ class Study(BaseModel):
     sampler: SamplerSettings = SamplerSettings()
     validation: ValidationSettings = ValidationSettings()
     sensitivity: SensitivitySettings = SensitivitySettings()
+    compare: CompareSettings = CompareSettings()
 
     _source: str = PrivateAttr("")
 
