@@ -1,6 +1,7 @@
 """What a cell holds: a number in any spelling, a mark for missing, a time or a word."""
 
 import re
+import unicodedata
 from collections.abc import Iterable
 
 import numpy as np
@@ -38,6 +39,10 @@ _MARKED = {
     ".": re.compile(r"[-+−]?(\d{1,3}(,\d{3})+|\d*)\.\d+([eE][-+]?\d+)?"),
     ",": re.compile(r"[-+−]?(\d{1,3}(\.\d{3})+|\d*),\d+([eE][-+]?\d+)?"),
 }
+_GROUPED = {
+    mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}(({_GROUP}|[{mark}])\d{{3}})+([{decimal}]\d*)?")
+    for mark, decimal in ((",", "."), (".", ","))
+}
 _MAYBE_GROUPED = re.compile(r"[-+−]?[1-9]\d{0,2}[.,]\d{3}")
 
 
@@ -53,6 +58,9 @@ def is_word(cell: str) -> bool:
 
 def decimal_mark(cells: Iterable[str]) -> str | None:
     """The decimal mark of these cells; None if all there is to go by is the like of 1,234."""
+    cells = list(cells)
+    if not any("," in cell for cell in cells):
+        return "."
     sure, unsure = dict.fromkeys(_MARKED, 0), dict.fromkeys(_MARKED, 0)
     for cell in cells:
         for mark, pattern in _MARKED.items():
@@ -68,18 +76,27 @@ def to_numbers(column: pd.Series, decimal: str, missing: Iterable[str]) -> tuple
     codes, unique = pd.factorize(column.astype(object))
     absent = MISSING_WORDS | {word.strip().casefold() for word in missing}
     other = "," if decimal == "." else "."
-    grouped = re.compile(rf"[-+]?[1-9]\d{{0,2}}(({_GROUP}|[{other}])\d{{3}})+([{decimal}]\d*)?")
+    texts = [unicodedata.normalize("NFKC", str(cell)).strip().strip("\"'") for cell in unique]
+    # Where a column uses the other mark for decimals too, 1,234 could be either.
+    mixed = any(
+        isinstance(cell, str)
+        and _MARKED[other].fullmatch(text)
+        and not _GROUPED[other].fullmatch(text)
+        for cell, text in zip(unique, texts, strict=True)
+        if other in text and not re.fullmatch(r"-9{4,}[.,]0+", text)
+    )
     # The last slot is for the code -1, which pandas gives to a missing cell.
     values, bad = np.full(len(unique) + 1, np.nan), np.zeros(len(unique) + 1, dtype=bool)
-    for position, cell in enumerate(unique):
-        text = str(cell).strip().strip("\"'").replace("−", "-")
+    for position, (cell, text) in enumerate(zip(unique, texts, strict=True)):
         if text.casefold() in absent:
             continue
+        text = text.replace("−", "-")
         if isinstance(cell, str):
-            if grouped.fullmatch(text):
-                text = re.sub(f"{_GROUP}|[{other}]", "", text)
-            elif other in text and not re.fullmatch(r"-9{4,}[.,]0+", text):
-                text = "?"
+            for mark in (other, decimal) if text.count(decimal) > 1 else (other,):
+                unsure = _MAYBE_GROUPED.fullmatch(text)
+                if _GROUPED[mark].fullmatch(text):
+                    text = "?" if unsure and mixed else re.sub(f"{_GROUP}|[{mark}]", "", text)
+                    break
         try:
             values[position] = float(text.replace(",", ".").replace("D", "E").replace("_", "?"))
         except ValueError:
@@ -89,12 +106,9 @@ def to_numbers(column: pd.Series, decimal: str, missing: Iterable[str]) -> tuple
 
 def blank_missing(values: Array, extra: Iterable[float]) -> Array:
     """The floats with infinities and every mark for missing turned into NaN."""
-    absent = np.isinf(values)
-    low = values <= max(MISSING_NUMBERS)
-    if low.any():
-        absent |= values == -9999
-        if (rest := low & ~absent).any():
-            absent[rest] = np.isin(values[rest], MISSING_NUMBERS)
+    absent = np.isinf(values) | (values == -9999)
+    if (rest := (values <= max(MISSING_NUMBERS)) & ~absent).any():
+        absent[rest] = np.isin(values[rest], MISSING_NUMBERS)
     for mark in extra:
         absent |= values == mark
     return np.where(absent, np.nan, values) if absent.any() else values

@@ -87,10 +87,14 @@ def _recognised(table: pd.DataFrame) -> list[tuple[str, Variable]]:
     return [(column, variable) for column in numeric if (variable := variable_of(column))]
 
 
+def _stride(rows: int) -> int:
+    """A step that thins long records. It is prime to 48, so it visits every time of day."""
+    return 6 * (rows // (6 * _SAMPLE)) + 1
+
+
 def _thinned(values: Array) -> Array:
-    """Enough of the finite values for a median. The stride is prime to a day's periods."""
-    stride = 6 * (len(values) // (6 * _SAMPLE)) + 1
-    sample = values[::stride]
+    """Enough of the finite values for a median."""
+    sample = values[:: _stride(len(values))]
     sample = sample[np.isfinite(sample)]
     return sample if len(sample) >= 10 * _ENOUGH else values[np.isfinite(values)]
 
@@ -105,6 +109,7 @@ def _vpd_in_kpa(table: pd.DataFrame, vpd: Array) -> str:
     """VPD in kPa lies within the range of hPa, so it is held against temperature and humidity."""
     if "TA" not in table:
         return ""
+    table = table.iloc[:: _stride(len(table))]
     celsius = table["TA"].where(table["TA"].between(-60, 60))
     saturation = 6.112 * np.exp(17.62 * celsius / (243.12 + celsius))
     if "RH" in table and table["RH"].max() > 1.5:
@@ -161,7 +166,7 @@ def _reversed_fluxes(table: pd.DataFrame) -> list[Finding]:
             fact = "is mostly upward, though this gas deposits"
         elif base in ("H", "LE", "FC", "NEE"):
             pair = pd.concat([values, sun], axis=1, join="inner")
-            pair = pair.iloc[:: 6 * (len(pair) // (6 * _SAMPLE)) + 1]
+            pair = pair.iloc[:: _stride(len(pair))]
             rise = pair.corr(method="spearman", min_periods=_ENOUGH).iloc[0, 1]
             bright = pair.iloc[:, 0][pair.iloc[:, 1] >= pair.iloc[:, 1].quantile(0.8)].median()
             dark = pair.iloc[:, 0][pair.iloc[:, 1] <= pair.iloc[:, 1].quantile(0.3)].median()

@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass
+from datetime import datetime
 
 import numpy as np
 import pandas as pd
@@ -34,6 +35,7 @@ _CLOCKS = [
     ["time"],
     ["date"],
 ]
+_SPREADSHEET_DAYS = TimeSpec(origin=datetime(1899, 12, 30), unit="days")
 _SHARE_LEFT = {"start": 1.0, "middle": 0.5, "end": 0.0}
 
 
@@ -104,7 +106,7 @@ def read_clock(sheet: Sheet, spec: TimeSpec) -> Clock:
     times = read_times(sheet, columns, spec)
     step = common_step(times)
     if fold(columns[0]) == "timestamp_end" and (start := sheet.find("timestamp_start")):
-        columns = [*columns, start]
+        columns = [*columns, start, *filter(None, [sheet.find("timestamp")])]
         step = _stated_step(sheet, start, times, spec) or step
     if step is not None and step >= pd.Timedelta(days=1):
         raise InputError(
@@ -117,7 +119,8 @@ def read_clock(sheet: Sheet, spec: TimeSpec) -> Clock:
             "Turn them into a tower table with `fitflux reduce`."
         )
     words = set(re.split(r"[\W_]+", fold(columns[0])))
-    marks = spec.marks or next((point for point in _SHARE_LEFT if point in words), None)
+    marks: str | None = spec.marks
+    marks = marks or next((point for point in _SHARE_LEFT if point in words), None)
     if marks is None:
         sheet.notes.append(
             f"{', '.join(columns)} was taken to mark the end of each period; "
@@ -189,7 +192,10 @@ def _times(sheet: Sheet, columns: list[str], spec: TimeSpec) -> Array:
     if len(columns) == 2:
         days = _joined([_text(sheet, columns[0]).str.replace(r"[ T]00:00(:00)?$", "", regex=True)])
         seconds = _seconds_of_day(sheet, columns[1:])
-        dates = stamps.from_text(sheet, days, spec)
+        if kinds[0] == "f" and not (first > 1e5).any():
+            dates = stamps.from_count(np.where(first > 2e4, first, np.nan), _SPREADSHEET_DAYS)
+        else:
+            dates = stamps.from_text(sheet, days, spec)
         offset = pd.to_timedelta(
             np.where((seconds >= 0) & (seconds <= 86400), seconds, np.nan), "s"
         )

@@ -25,6 +25,8 @@ _BOMS = {
     codecs.BOM_UTF16_BE: "utf-16",
     codecs.BOM_UTF8: "utf-8",
 }
+_STRAY = re.compile("[\udc80-\udcff]+")  # the bytes that were not UTF-8
+_BARE_CR = re.compile(rb"\r[^\n]")
 _SPACES = " "
 _FAST_MISSING = ["", "NA", "NAN", "NaN", "nan"]
 _SAMPLED_CELLS = 3000
@@ -42,6 +44,7 @@ def read_text(name: str, data: bytes, options: FileSpec) -> Sheet:
     offset = sum(map(len, head[: header.start]))
     rows = (_split(line.decode(), separator) for line in head[header.start :])
     sample = [cell for row in islice(rows, 1 + _SAMPLED_CELLS // len(header.names)) for cell in row]
+    sample = list(dict.fromkeys(sample))
     marked = any("." in cell or "," in cell for cell in sample if cells.is_value(cell))
     decimal = options.decimal or (decimal_of(name, sample) if marked else None)
     exact = any(len(cell) > 16 and cells.is_value(cell) for cell in sample)
@@ -57,7 +60,7 @@ def read_text(name: str, data: bytes, options: FileSpec) -> Sheet:
 
 
 def _as_utf8(name: str, data: bytes, encoding: str | None, notes: list[str]) -> bytes:
-    """UTF-8 without a byte-order mark, in which every line ends in LF or CR LF."""
+    """UTF-8 without a byte-order mark, whose first lines end in LF or CR LF."""
     encoding = next((code for bom, code in _BOMS.items() if data.startswith(bom)), encoding)
     if encoding is None and data[:200].count(0) > len(data[:200]) // 3:
         encoding = "utf-16-le" if data[:200:2].count(0) < data[1:200:2].count(0) else "utf-16-be"
@@ -69,12 +72,14 @@ def _as_utf8(name: str, data: bytes, encoding: str | None, notes: list[str]) -> 
                 raise InputError(
                     f"{name}: is not text in {encoding} ({error}). Check [data] encoding."
                 ) from error
-            data = data.decode("cp1252", errors="replace").encode()
+            data = _STRAY.sub(_as_windows, data.decode(errors="surrogateescape")).encode()
+            data = data.removeprefix(codecs.BOM_UTF8)
             notes.append("Not UTF-8, so read as Windows-1252; [data] encoding names another.")
     # A logger that loses power leaves NULs at the end, and DOS a Ctrl-Z.
     data = data.rstrip(b"\0\x1a")
-    if b"\r" in data and data.count(b"\r") != data.count(b"\r\n"):
-        data = data.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+    # A bare CR further down sends the file the slow way, which mends it there.
+    if _BARE_CR.search(data, 0, 2**18):
+        data = _line_feeds(data)
     if (nul := data.find(0)) >= 0:
         line = data.count(b"\n", 0, nul) + 1
         raise InputError(
@@ -82,6 +87,14 @@ def _as_utf8(name: str, data: bytes, encoding: str | None, notes: list[str]) -> 
             "table as CSV, .xlsx or netCDF."
         )
     return data
+
+
+def _line_feeds(data: bytes) -> bytes:
+    return data.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+
+
+def _as_windows(stray: re.Match[str]) -> str:
+    return stray[0].encode(errors="surrogateescape").decode("cp1252", errors="replace")
 
 
 def _split(line: str, separator: str) -> list[str]:
@@ -97,7 +110,7 @@ def _split(line: str, separator: str) -> list[str]:
 
 def _find_layout(name: str, head: list[bytes]) -> tuple[str, Header]:
     """The separator that gives the best header. Spaces separate only where nothing else does."""
-    found = []
+    found: list[tuple[tuple[bool, bool, int], str, Header, bool]] = []
     for separator in ",;\t|" + _SPACES:
         if separator == _SPACES and any(rank[0] for rank, *_ in found):
             break
@@ -152,9 +165,16 @@ def _parse_regular(
     data: bytes, offset: int, separator: str, header: Header, decimal: str | None, exact: bool
 ) -> pd.DataFrame | None:
     """The quick way, if every line is whole and has as many cells as there are names."""
-    if separator == _SPACES or not data.endswith(b"\n"):
+    if separator == _SPACES:
         return None
     width = len(header.names)
+    if not data.endswith(b"\n"):
+        last = data[data.rfind(b"\n") + 1 :].decode()
+        if _is_cut(_split(last, separator), width, False, last):
+            return None
+        data += b"\n"
+    elif data.endswith((b"\n\n", b"\n\r\n")):
+        data = data.rstrip(b"\r\n") + b"\n"
     first = data[offset : data.index(b"\n", offset)]
     if first.count(separator.encode()) != width - 1:
         return None
@@ -199,7 +219,7 @@ def _parse_irregular(
 ) -> pd.DataFrame:
     """Line by line: skips empty lines, and explains each line with too few or too many cells."""
     width = max(position for position, label in enumerate(header.names, 1) if label)
-    text = data.decode()
+    text = _line_feeds(data).decode()
     last = header.start + 1 + text.rstrip().count("\n")
     mended = io.StringIO()
     writer = csv.writer(mended, delimiter="\t", lineterminator="\n")

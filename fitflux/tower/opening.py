@@ -19,6 +19,8 @@ from fitflux.tower.spec import ColumnSpec, FileSpec, TimeSpec
 from fitflux.tower.translate import translate
 from fitflux.tower.workbook import read_frame, read_workbook
 
+_NARROW = 40  # columns
+
 
 def open_sheet(source: Source | pd.DataFrame, options: FileSpec) -> tuple[Sheet, Layout]:
     """Parse a source and tell its format."""
@@ -49,6 +51,20 @@ def time_spec(sheet: Sheet, layout: Layout, given: TimeSpec) -> tuple[TimeSpec, 
     return TimeSpec.model_construct(**keys | given.model_dump(exclude_none=True)), True
 
 
+def _frame(columns: dict[str, Any], index: pd.DatetimeIndex) -> pd.DataFrame:
+    """Packing columns into one block takes a tenth of a read, and only wide frames need it."""
+    if len(columns) > _NARROW:
+        return pd.DataFrame(columns, index=index)
+    owner = {id(values): name for name, values in columns.items()}
+    unshared = {
+        name: values
+        if isinstance(values, np.ndarray) and values.base is None and owner[id(values)] == name
+        else values.copy()
+        for name, values in columns.items()
+    }
+    return pd.DataFrame(unshared, index=index, copy=False)
+
+
 def to_part(
     sheet: Sheet, layout: Layout, mapping: Mapping[str, ColumnSpec], time: TimeSpec
 ) -> Part:
@@ -57,11 +73,10 @@ def to_part(
     periods = clock.read_clock(sheet, time)
     if layout.air is not None and len(lines) != len(sheet.lines):
         layout.air = layout.air[np.isin(lines, sheet.lines)]
-    for column in periods.columns:
+    for column in (*periods.columns, "TIMESTAMP_START", "TIMESTAMP_END"):
         sheet.remove(column)
     result = translate(sheet, layout, mapping, periods.step)
-    frame = pd.DataFrame(result.columns, index=periods.ends)
-    frame = frame.drop(columns=["TIMESTAMP_START", "TIMESTAMP_END"], errors="ignore")
+    frame = _frame(result.columns, periods.ends)
     return Part(
         sheet.name,
         layout.format,

@@ -18,7 +18,8 @@ from fitflux.tower.spec import FileSpec
 from fitflux.tower.units import is_stated, parse
 from fitflux.tower.writing import restore
 
-_NAME_WITH_UNIT = re.compile(r"(.+?)[\s_]*[\[(]([^\[\]]+)[\])]")
+_NAME_WITH_UNIT = re.compile(r"(.{1,200}?)[\s_]{0,9}[\[(]([^\[\]]{1,80})[\])]")
+_SUMMARY = re.compile(r"(totals?|sum|mean|average):?", re.I)
 _LOGGER_MISSING = (-7999, 7999, -2147483648)
 
 
@@ -73,7 +74,7 @@ class Sheet:
             raise InputError(
                 f'{self.place(row)}: {column} is "{cell}", which is not a number. Mend the cell, '
                 f'or if it marks a missing value set [data] missing = ["{cell}"].'
-                + (" [data] decimal states the decimal mark." if cells.is_value(cell) else "")
+                + (" [data] decimal states the decimal mark." if "," in cell else "")
             )
         return np.asarray(values)
 
@@ -134,7 +135,9 @@ def build(
             values = cells.blank_missing(values, marks)
             if bad.any():
                 text[label] = int(bad.argmax())
-                values = column.map(_trimmed, na_action="ignore").to_numpy(dtype=object)
+                if row_word == "line":
+                    column = column.map(_trimmed, na_action="ignore")
+                values = column.to_numpy(dtype=object)
         if header.names[position] or not pd.isna(values).all():
             columns[label] = values
     units = {m[0]: m[2] for m in map(_NAME_WITH_UNIT.fullmatch, labels) if m and parse(m[2])}
@@ -179,6 +182,9 @@ def _without_remarks(
     kinds = [dtype.kind for dtype in body.dtypes]
     if all(kind in "biuf" for kind in kinds):
         return body
+    if len(body) > 1 and _SUMMARY.fullmatch(str(body.iloc[-1, 0]).strip()):
+        notes.append(f"Skipped the summary in {row_word} {body.index[-1]}.")
+        body = body.iloc[:-1]
     suspects = body
     for position in sorted(range(len(kinds)), key=lambda position: kinds[position] == "O"):
         column = suspects.iloc[:, position]

@@ -67,7 +67,8 @@ def from_digits(sheet: Sheet, column: str) -> Array:
             + (
                 "a date without a time. Use the half-hourly or hourly file."
                 if daily
-                else "which is no date. If it counts time, give [data.time] origin and unit."
+                else "which is no date. If it counts time, give [data.time] origin and unit; a "
+                'spreadsheet counts unit = "days" from origin = 1899-12-30.'
             )
         )
     number *= 10 ** (14 - digits)
@@ -129,7 +130,7 @@ def from_text(sheet: Sheet, text: pd.Series, spec: TimeSpec) -> Array:
         times = _year_first(text)
     times = times + late * np.timedelta64(1, "D")
     if zones.notna().any():
-        hours = zones.map(_offset_hours, na_action="ignore").astype(float)
+        hours = zones.fillna("Z").map(_offset_hours).astype(float).where(zones.notna())
         _note_zone(sheet, float(hours.min()))  # summer time is ahead of standard time
         times = times - ((hours - hours.min()).fillna(0).to_numpy() * 60).astype("timedelta64[m]")
     return np.asarray(times)
@@ -182,7 +183,9 @@ def _day_or_month_first(sheet: Sheet, text: pd.Series, day_first: bool | None) -
         return reading(1, 3) if day_first else reading(3, 1)
     both = {"day": reading(1, 3), "month": reading(3, 1)}
     failed = {order: int(np.isnat(times).sum()) for order, times in both.items()}
-    if failed["day"] != failed["month"] or np.array_equal(*both.values(), equal_nan=True):
+    if failed["day"] != failed["month"] or np.array_equal(
+        both["day"], both["month"], equal_nan=True
+    ):
         return both[min(failed, key=lambda order: failed[order])]
     breaks = {
         order: int((np.diff(np.unique(times[~np.isnat(times)])) > np.timedelta64(20, "D")).sum())

@@ -48,9 +48,12 @@ def _sheets(name: str, data: bytes, wanted: str | None) -> dict[str, list[list[A
                 if wanted is None or sheet.title.casefold() == wanted.casefold():
                     sheet.reset_dimensions()  # other programs state them wrongly
                     rows = sheets[sheet.title] = []
+                    widest = 0
                     for row in sheet.iter_rows(values_only=True):
-                        check_shape(name, len(rows), len(row))
-                        rows.append([_cell(cell) for cell in row])
+                        used = max((n for n, c in enumerate(row, 1) if c is not None), default=0)
+                        widest = max(widest, used)
+                        check_shape(name, len(rows), widest)
+                        rows.append([_cell(cell) for cell in row[:used]])
     except InputError:
         raise
     except Exception as error:  # openpyxl passes on whatever its zip and XML parsers raise
@@ -74,10 +77,15 @@ def _text(cell: Any) -> str:
 
 def read_frame(frame: pd.DataFrame, options: FileSpec) -> Sheet:
     """A DataFrame, whose index counts as a column if it has a name or holds times."""
+    if isinstance(frame.index, pd.PeriodIndex):
+        frame = frame.to_timestamp().rename_axis("TIMESTAMP_START")
     if isinstance(frame.index, pd.DatetimeIndex) and frame.index.name is None:
         frame = frame.rename_axis("TIMESTAMP")
     named = [name for name in frame.index.names if name is not None and name not in frame.columns]
     body = frame.reset_index(level=named) if named else frame
+    for name, column in body.items():
+        if column.dtype == object and not all(map(pd.api.types.is_hashable, column)):
+            raise InputError(f"DataFrame: column {name} holds lists or the like. Drop it.")
     if body.empty:
         raise InputError("The DataFrame has no rows or no columns.")
     header = Header([], [str(name).strip() for name in body.columns], [], 0)

@@ -6,9 +6,14 @@ from fitflux.tower.sheet import Sheet, fold
 from fitflux.tower.spec import TimeSpec
 from fitflux.tower.variables import VARIABLES, split_name
 
-_EASYFLUX = {
+_FLUX_PROGRAMS = {
     "fc_mass": "FC",
     "fc_molar": "FC",
+    "fc_wpl": "FC",
+    "le_wpl": "LE",
+    "hc": "H",
+    "uz_stdev": "W_SIGMA",
+    "ts_stdev": "T_SONIC_SIGMA",
     "tau_qc": "USTAR_QC",
     "uz_sigma": "W_SIGMA",
     "co2_density": "CO2",
@@ -22,7 +27,7 @@ def toa5(sheet: Sheet) -> Layout | None:
     """Recognised by its first word. Names and units are the programmer's own."""
     if not sheet.is_toa5:
         return None
-    names = COMMON_NAMES | _EASYFLUX | measured_names(sheet)
+    names = COMMON_NAMES | _FLUX_PROGRAMS | measured_names(sheet)
     # The logger appends what it did to a variable's name.
     for column in map(fold, sheet.columns):
         stem, place = split_name(column.removesuffix("_avg").removesuffix("_tot"))

@@ -1,0 +1,57 @@
+import numpy as np
+import pandas as pd
+import pytest
+from tower_files import air
+
+from fitflux.tower.checks import check_table
+from fitflux.tower.describe import describe
+from fitflux.tower.reading import read
+
+SITE = {"latitude": 50, "longitude": 15, "utc_offset": 1}
+
+
+@pytest.fixture(scope="module")
+def week():
+    table = air(480)
+    hour = table.index.hour + table.index.minute / 60 - 0.25
+    sun = np.maximum(0, -np.cos(2 * np.pi * hour.to_numpy() / 24))
+    fluxes = {"H": 300 * sun - 20, "LE": 200 * sun, "FC": 4 - 20 * sun, "FO3": -1 - 5 * sun}
+    # Saturation is 23.4 hPa at 20 °C.
+    return table.assign(SW_IN=800 * sun, TA=20.0, RH=50.0, VPD=11.7, **fluxes)
+
+
+def test_sound_data_has_no_findings(week):
+    assert check_table(week, **SITE) == []
+
+
+@pytest.mark.parametrize(
+    ("column", "change", "fatal", "cause"),
+    [
+        ("TA", lambda x: x + 273.15, True, 'unit = "K"'),
+        ("PA", lambda x: x * 10, True, 'unit = "hPa"'),
+        ("VPD", lambda x: x / 10, True, 'unit = "kPa"'),
+        ("VPD", lambda x: x * 100, True, 'unit = "Pa"'),
+        ("RH", lambda x: x / 100, True, "fraction"),
+        ("H", lambda x: -x, False, "sign = -1"),
+        ("FC", lambda x: -x, False, "sign = -1"),
+        ("FO3", lambda x: -x, False, "sign = -1"),
+        ("USTAR", lambda x: x.mask(x.index == x.index[3], 180), False, "1 of 480"),
+        ("SW_IN", lambda x: np.roll(x, -4), False, "shift_hours = 2"),
+    ],
+)
+def test_each_fault_is_named_with_its_cause(week, column, change, fatal, cause):
+    (finding,) = check_table(week.assign(**{column: change(week[column])}), **SITE)
+    assert (finding.column, finding.fatal) == (column, fatal)
+    assert cause in finding.message
+
+
+def test_vpd_in_kpa_shows_without_humidity_and_reading_only_notes_it(week):
+    table = read(week.drop(columns="RH").assign(VPD=1.17))
+    assert any("kPa" in note for note in table.attrs["notes"])
+
+
+def test_describe(week):
+    facts = describe(read(week.drop(week.index[10:14]).assign(other=1, WS=np.nan)))
+    assert facts["gaps"] == {"count": 1, "periods": 4, "longest_hours": 2}
+    assert pd.Timestamp(facts["start"]) == week.index[0]
+    assert (facts["columns"]["WS"]["share"], facts["unknown"]) == (0, ["other"])

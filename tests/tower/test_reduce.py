@@ -1,0 +1,79 @@
+import numpy as np
+import pandas as pd
+import pytest
+from pytest import approx
+from scipy.signal import lfilter
+
+from fitflux.errors import InputError
+from fitflux.tower.moments import noise_share
+from fitflux.tower.raw import reduce
+from fitflux.tower.reading import read
+from fitflux.tower.writing import write_table
+
+COUNT = 6000  # ten minutes at 10 Hz
+
+
+@pytest.fixture(scope="module")
+def samples():
+    """Waves of known covariance, seen by a sonic that is turned 40° and tilted 5°."""
+    a, b, c = (np.sqrt(2) * np.sin(2 * np.pi * n * np.arange(COUNT) / COUNT) for n in (40, 90, 700))
+    u, v, w = 3 - 0.5 * a + b, 0.7 * c, 0.5 * a
+    tilt, turn = np.radians([5, 40])
+    u, w = u * np.cos(tilt) - w * np.sin(tilt), u * np.sin(tilt) + w * np.cos(tilt)
+    u, v = u * np.cos(turn) - v * np.sin(turn), u * np.sin(turn) + v * np.cos(turn)
+    times = pd.Timestamp("2021-06-14 12:00") + pd.to_timedelta(np.arange(1, COUNT + 1) * 100, "ms")
+    columns = {"u": u, "v": v, "w": w, "Ts": 20 + 0.4 * a, "O3": 40 - 0.3 * a + 0.4 * b}
+    return pd.DataFrame(columns, index=times.rename("TIMESTAMP"))
+
+
+def test_known_moments_from_a_period_split_over_files(tmp_path, samples):
+    samples[2500:].to_csv(tmp_path / "a.csv")
+    samples[:2600].to_csv(tmp_path / "b.csv")
+    table = reduce(tmp_path / "*.csv", period_minutes=10, pressure=100)
+    expected = {"WS": 3, "USTAR": 0.5, "W_SIGMA": 0.5, "V_SIGMA": 0.7, "T_SONIC_SIGMA": 0.4}
+    expected |= {"O3_SIGMA": 0.5, "O3_SIGMA_FILTERED": 0.3, "COVERAGE": 1}
+    # Dry air at 20 °C and 100 kPa: 41.03 mol m⁻³, 1.188 kg m⁻³.
+    expected |= {"FO3": -0.15 * 41.03, "H": 0.2 * 1.188 * 1005}
+    assert table.index.tolist() == [pd.Timestamp("2021-06-14 12:10")]
+    assert table.iloc[0][list(expected)].to_dict() == approx(expected, rel=1e-3)
+    assert "EddyPro" in table.attrs["notes"][0]
+
+
+def test_a_density_keeps_its_mark_through_a_file(tmp_path, samples):
+    samples.to_csv(tmp_path / "a.csv")
+    table = reduce(
+        tmp_path / "a.csv", period_minutes=5, columns={"O3": {"column": "O3", "unit": "ug/m3"}}
+    )
+    assert "FO3" not in table
+    assert table.FO3_UNCORR.iloc[0] == approx(-0.15 / 0.048, rel=1e-3)
+    write_table(table, tmp_path / "out.csv")
+    again = read(tmp_path / "out.csv")
+    pd.testing.assert_frame_equal(again, table, check_like=True, check_exact=True)
+    assert again.attrs["density_sigma"] == table.attrs["density_sigma"] == ["O3_SIGMA"]
+
+
+def test_a_file_without_stamps_and_with_a_delayed_gas(tmp_path, samples):
+    path = tmp_path / "site_2021-06-14_1200.csv"
+    samples.assign(O3=np.roll(40 - samples.Ts, 12)).to_csv(path, index=False)
+    with pytest.raises(InputError, match="rate"):
+        reduce(path)
+    table = reduce(path, rate=10, period_minutes=10, max_lag=2)
+    assert table.O3_LAG.to_dict() == approx({pd.Timestamp("2021-06-14 12:10"): 1.2})
+    with pytest.raises(InputError, match="shorten the period"):
+        reduce(path, rate=10, period_minutes=60)
+
+
+def test_flagged_samples_are_left_out_and_counted(tmp_path, samples):
+    flagged = np.arange(COUNT) < 150
+    samples.assign(diag_csat=flagged * 1, w=samples.w + 20 * flagged).to_csv(tmp_path / "a.csv")
+    table = reduce(tmp_path / "a.csv", period_minutes=10)
+    assert table[["W_SIGMA", "COVERAGE"]].iloc[0].tolist() == approx([0.5, 0.975], rel=1e-2)
+    assert any("150 sample" in note for note in table.attrs["notes"])
+
+
+@pytest.mark.parametrize("share", [0, 0.3, 0.8])
+def test_the_share_of_white_noise(share):
+    slow, white = np.random.default_rng(0).normal(size=(2, 36000))
+    signal = lfilter([1], [1, -0.99], slow)
+    series = signal / signal.std() * np.sqrt(1 - share) + white * np.sqrt(share)
+    assert noise_share(series) == approx(share, abs=0.03)
