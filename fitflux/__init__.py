@@ -17,6 +17,8 @@ _HOMES = {
     "Result": "study.result",
     "load": "study.storage",
     "simulate_tower": "study.simulation",
+    "Comparison": "study.comparison.result",
+    "compare": "api",
     "fit": "api",
     "prepare": "api",
     "save": "api",
@@ -30,6 +32,7 @@ _HOMES = {
     "register": "models.registry",
 }
 __all__ = [
+    "Comparison",
     "InputError",
     "Model",
     "Needs",
@@ -38,6 +41,7 @@ __all__ = [
     "Response",
     "Result",
     "Study",
+    "compare",
     "fit",
     "fit_batch",
     "load",
@@ -51,12 +55,13 @@ __all__ = [
 ]
 
 if TYPE_CHECKING:
-    from fitflux.api import fit, prepare, save, sensitivity
+    from fitflux.api import compare, fit, prepare, save, sensitivity
     from fitflux.batch import fit_batch
     from fitflux.errors import InputError
     from fitflux.models.base import Model, Needs, Options, Response
     from fitflux.models.parameter import Parameter
     from fitflux.models.registry import register
+    from fitflux.study.comparison.result import Comparison
     from fitflux.study.result import Result
     from fitflux.study.simulation import simulate_tower
     from fitflux.study.spec import Study

@@ -1,9 +1,10 @@
 """The public calls, which join a run to its report."""
 
 import os
+from collections.abc import Iterable
 from dataclasses import replace
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import pandas as pd
 
@@ -17,6 +18,9 @@ from fitflux.study.folder import claimed
 from fitflux.study.problem import Problem
 from fitflux.study.result import Result
 from fitflux.study.spec import Study
+
+if TYPE_CHECKING:
+    from fitflux.study.comparison.result import Comparison
 
 PathLike: TypeAlias = str | os.PathLike[str]
 
@@ -92,3 +96,28 @@ def sensitivity(
         problem = problems.prepare(study, data, need_flux=False)
         model, space, rows, draws = problem.model, problem.space, problem.rows, None
     return analysis.sensitivity(model, space, rows, draws, study.sensitivity, study.sampler.seed)
+
+
+def compare(
+    study: Study | PathLike,
+    out: PathLike | None = None,
+    *,
+    results: Iterable[Result | PathLike] = (),
+    data: pd.DataFrame | None = None,
+) -> "Comparison":
+    """Set the flux methods beside eddy covariance, and write the tables and a page to ``out``.
+
+    ``results`` are calibrations to include, or their folders. ``data`` stands in for the study's
+    file.
+    """
+    from fitflux.study.comparison import result, run
+
+    given = [results] if isinstance(results, Result | str | os.PathLike) else results
+    fits = [fit if isinstance(fit, Result) else storage.load(fit) for fit in given]
+    comparison = run.compare(as_study(study), fits, data)
+    if out is not None:
+        from fitflux.report.comparison import render
+
+        with claimed(out, result.FILES, marker=result.MARKER) as folder:
+            result.store(comparison, render(comparison), folder)
+    return comparison

@@ -1,0 +1,1 @@
+"""Flux methods set side by side with eddy covariance, on the same rows."""

@@ -1,0 +1,148 @@
+"""Duyzer and Weststrate's three tests of the gradient method. Each is a ratio that should be 1."""
+
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import replace
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from fitflux.arrays import Array
+from fitflux.models.diagnostics import Series
+from fitflux.models.parameter import Values, literature_values
+from fitflux.study.comparison.jackknife import Jackknife
+from fitflux.study.comparison.methods import method_for
+from fitflux.study.comparison.phi import QuickPhi, heat_phi
+from fitflux.study.comparison.regression import robust_line
+from fitflux.study.comparison.tower import Tower, UnsupportedError, span
+from fitflux.study.result import Result
+from fitflux.tower.gathering import has, impossible
+from fitflux.tower.rows import MIDDLE, inverse_length
+from fitflux.tower.scalars import HEAT
+from fitflux.tower.variables import levels
+
+Record: TypeAlias = dict[str, Any]
+
+COLUMNS = ("test", "subject", "ratio", "low", "high", "verdict", "rows", "rows_lost", "blocks")
+FEWEST_ROWS = 12
+# Stable air is compared at this ζ, and only if it has rows enough of its own.
+_STABLE_ZETA = 0.25
+# An interval that holds 1 but reaches further than this from its middle shows no agreement.
+_WIDEST = 0.25
+
+
+def _blocks(tower: Tower, among: Array) -> Jackknife:
+    if among.sum() < FEWEST_ROWS:
+        raise UnsupportedError(
+            f"only {among.sum()} screened rows are complete and have a complete neighbour."
+        )
+    return Jackknife.over(tower.problem.all_rows[MIDDLE], among, tower.study.errors.block_days)
+
+
+def _record(tower: Tower, subject: str, jackknife: Jackknife, ratios: Sequence[float]) -> Record:
+    ratio, low, high = jackknife.interval(ratios)
+    agreement = "agree" if high - low <= 2 * _WIDEST else "undecided"
+    rows = int(jackknife.samples[0].sum())
+    return {
+        "subject": subject,
+        "ratio": ratio,
+        "low": low,
+        "high": high,
+        "verdict": "differ" if low > 1 or high < 1 else agreement,
+        "rows": rows,
+        "rows_lost": int(tower.problem.used.sum()) - rows,
+        "blocks": len(jackknife.samples) - 1,
+    }
+
+
+def shared_phi(tower: Tower) -> tuple[list[Record], list[Series]]:
+    """The scalar's Φ over the reference's, on the same rows; and both in bins of stability."""
+    every = tower.gradient_heights()
+    heights = [every[0], every[-1]]
+    # The paper's question is whether a gas follows heat, so heat comes first here.
+    heat = tower.scalar != HEAT and not tower.settings.reference and tower.has_levels(HEAT, heights)
+    scalars = tower.scalar, HEAT if heat else tower.reference(heights)
+    own, other = (QuickPhi(tower, tower.gradient(scalar, heights)) for scalar in scalars)
+    both = own.usable & other.usable
+    jackknife = _blocks(tower, both)
+    fits = [(own.values(sample), other.values(sample)) for sample in jackknife.samples]
+
+    def record(air: str, zeta: float) -> Record:
+        shape = own.model.functions.stable_shape_h(zeta)
+        with np.errstate(all="ignore"):
+            ratios = [np.divide(*(v["alpha"] + v["beta"] * shape for v in pair)) for pair in fits]
+        subject = f"Φ of {scalars[0].label} over that of {scalars[1].label}, {span(heights)}, {air}"
+        return _record(tower, subject, jackknife, ratios)
+
+    records = [record("neutral and unstable air", 0.0)]
+    if (both & (inverse_length(own.rows, tower.site) > 0)).sum() >= FEWEST_ROWS:
+        records.append(record(f"ζ = {_STABLE_ZETA}", _STABLE_ZETA))
+    return records, [own.by_stability(both), replace(other.by_stability(both), role="other")]
+
+
+def _slope(y: Array, x: Array, instrument: Array, among: Array) -> float:
+    """Through the origin. Unlike a ratio of means, it holds for a flux of both signs."""
+    among = among & np.isfinite(y)
+    return float(robust_line(y[among], x[None, among], instrument[None, among])[0])
+
+
+def mean_of_intervals(tower: Tower, results: Sequence[Result]) -> list[Record]:
+    """The mean of the intervals' fluxes over eddy covariance, with each Φ that is to be had."""
+    every = tower.gradient_heights()
+    between = [z for z in tower.levels(tower.scalar) if every[0] <= z <= every[-1]]
+    heights = every if len(every) > 2 else between
+    if len(heights) < 3:
+        raise UnsupportedError(f"it needs three levels or more, and there are {span(every)} only.")
+    model = tower.gradient(tower.scalar, heights)
+    method, measured = method_for(tower, model), tower.problem.all_rows[model.flux_column]
+    literature = literature_values(model.parameters())
+    complete = tower.problem.used & np.isfinite(method.plain(literature))
+    instrument = tower.beside(measured, complete)
+    jackknife = _blocks(tower, complete & np.isfinite(instrument))
+
+    def record(fits: Sequence[Values], source: str) -> Record:
+        pairs = zip(fits, jackknife.samples, strict=True)
+        ratios = [_slope(method.plain(fit), measured, instrument, rows) for fit, rows in pairs]
+        subject = f"mean flux of {span(heights)} with {source}, over eddy covariance"
+        return _record(tower, subject, jackknife, ratios)
+
+    records = [record([literature] * len(jackknife.samples), "the literature's Φ")]
+    # Heat's own Φ would return heat's flux by construction.
+    if tower.scalar != HEAT:
+        with suppress(UnsupportedError):
+            records.append(record(*heat_phi(tower, heights, results, jackknife)))
+    return records
+
+
+def constant_flux(tower: Tower) -> list[Record]:
+    """A flux at another level or tower over the study's own."""
+    records = []
+    for name, column in _flux_pairs(tower):
+        rows = tower.rows([name, column], "the test of constant flux")
+        own, other = (np.where(impossible(name, rows[n]), np.nan, rows[n]) for n in (name, column))
+        # A level that stands in for the flux itself is no second measurement.
+        if np.array_equal(own, other, equal_nan=True):
+            continue
+        complete = tower.problem.used & np.isfinite(own + other)
+        instrument = tower.beside(own + other, complete)
+        jackknife = _blocks(tower, complete & np.isfinite(instrument))
+        ratios = [_slope(other, own, instrument, sample) for sample in jackknife.samples]
+        records.append(_record(tower, f"{column} over {name}", jackknife, ratios))
+    if not records:
+        raise UnsupportedError(
+            f"it needs {tower.scalar.flux} at a second level above the canopy, or from a second "
+            "tower. Name such columns in [compare] other_fluxes."
+        )
+    return records
+
+
+def _flux_pairs(tower: Tower) -> list[tuple[str, str]]:
+    flux = tower.problem.model.flux_column
+    if tower.settings.other_fluxes is not None:
+        return [(flux, column) for column in tower.settings.other_fluxes]
+    return [
+        (name, column)
+        for name in dict.fromkeys((flux, "H", "USTAR"))
+        for height, column in levels(tower.table.columns, name).items()
+        if height > (tower.site.canopy_height or 0) and has(tower.table, column)
+    ]
