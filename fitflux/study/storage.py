@@ -3,16 +3,21 @@
 import io
 import json
 import os
+import sys
+import tomllib
 from collections.abc import Callable
+from contextlib import nullcontext
+from functools import partial
 from pathlib import Path
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import pandas as pd
 
 from fitflux import __version__
 from fitflux.errors import InputError
 from fitflux.inference import arviz_bridge
-from fitflux.study.folder import SUMMARY, OutputFolder, current
+from fitflux.study.folder import PRIVATE, SUMMARY, OutputFolder, checksum, newest
+from fitflux.study.paths import located
 from fitflux.study.plain import json_bytes
 from fitflux.study.result import FORMAT_VERSION, Result
 from fitflux.study.spec import Study
@@ -26,6 +31,7 @@ FILES = (
     "study.toml", "rows.csv", "details.json",
 )  # fmt: skip
 
+_SUMMARY_KEYS = ("title", "converged", "verdict", "checklist", "rows", "parameters", "skill")
 _TEXT_COLUMNS = ("dropped", "no_flux", "analysis", "input", "change", "note")
 T = TypeVar("T")
 
@@ -42,84 +48,137 @@ def store(result: Result, report: str, folder: OutputFolder) -> None:
             "end": study.data.end,
         }
         study = study.updated(data=None).updated(data=data)
+    toml = study.to_toml(folder.path)
     files |= {
         REPORT: report.encode(),
         "parameters.csv": csv_text(result.parameters, index=True).encode(),
         "predictions.csv": csv_text(result.predictions, index=True).encode(),
         "sensitivity.csv": csv_text(result.sensitivity, index=False).encode(),
-        "posterior.nc": arviz_bridge.netcdf_bytes(result.draws),
-        "study.toml": study.to_toml(folder.path).encode(),
+        "posterior.nc": _netcdf(result),
+        "study.toml": toml.encode(),
         "rows.csv": csv_text(result.rows, index=False).encode(),
-        "details.json": json_bytes(result.details, indent=None),
+        # study.toml invites editing, so the study that gave the result is kept here too.
+        "details.json": json_bytes(result.details | {"study": toml}, indent=None),
     }
+    sums = {name: checksum(content) for name, content in files.items()}
     # An earlier run's input table stays, since this study may be reading it.
-    names = sorted({*files, SUMMARY, *folder.written()})
-    folder.commit(files | {SUMMARY: json_bytes(result.summary | {"files": names})})
+    if INPUT_TABLE not in files and INPUT_TABLE in folder.written():
+        sums[INPUT_TABLE] = checksum(newest(folder.path, INPUT_TABLE))
+    folder.commit(files | {SUMMARY: json_bytes(result.summary | {"files": sums})})
+
+
+def _netcdf(result: Result) -> bytes:
+    # Beside a Dask client, xarray asks the cluster for a lock on the buffer, and fails.
+    dask = sys.modules.get("dask")
+    with dask.config.set(scheduler="synchronous") if dask else nullcontext():
+        return arviz_bridge.netcdf_bytes(result.draws)
 
 
 def load(path: str | os.PathLike[str]) -> Result:
     """Open a result folder. It needs neither the data file nor anything else outside it."""
     folder = Path(path)
-    if not current(folder, SUMMARY).is_file():
-        unfinished = (folder / ".fitflux" / "checkpoint").exists()
+    summary = _summary(folder)
+    while True:
+        try:
+            return _result(folder, summary)
+        except InputError:
+            # Another run may have replaced the result while it was being read.
+            before, summary = summary, _summary(folder)
+            if summary["files"] == before["files"]:
+                raise
+
+
+def intact_summary(folder: Path) -> dict[str, Any] | None:
+    """The summary of a result whose every file is as it was written, or else None."""
+    try:
+        summary = _summary(folder)
+        sums = {name: checksum((folder / name).read_bytes()) for name in summary["files"]}
+    except (InputError, OSError):
+        return None
+    return summary if sums == summary["files"] else None
+
+
+def _damaged(file: Path, reason: object) -> InputError:
+    reason = getattr(reason, "strerror", None) or reason
+    return InputError(
+        f"{file} is missing or damaged ({reason}). Restore it, or fit the study again."
+    )
+
+
+def _summary(folder: Path) -> dict[str, Any]:
+    try:
+        summary = json.loads(newest(folder, SUMMARY))
+    except (FileNotFoundError, NotADirectoryError):
         cure = (
             "Its run is unfinished: repeat the fit command."
-            if unfinished
+            if (folder / PRIVATE / "checkpoint").exists()
             else "Give a folder that fitflux fit wrote."
         )
-        raise InputError(f"{folder} is not a result: it has no {SUMMARY}. {cure}")
-
-    def opened(name: str, reader: Callable[[Path], T]) -> T:
-        try:
-            return reader(current(folder, name))
-        except (OSError, ValueError, KeyError, TypeError) as error:
-            raise InputError(
-                f"{folder / name} is missing or damaged ({error}). Restore it, or fit the study again."
-            ) from None
-
-    found = opened(SUMMARY, lambda file: int(_json(file)["format_version"]))
+        raise InputError(f"{folder} is not a result: it has no {SUMMARY}. {cure}") from None
+    except (OSError, ValueError, RecursionError) as error:
+        raise _damaged(folder / SUMMARY, error) from None
+    found = summary.get("format_version") if isinstance(summary, dict) else None
+    if not isinstance(found, int) or found < 1:
+        raise _damaged(folder / SUMMARY, "it gives no format_version")
     if found > FORMAT_VERSION:
         raise InputError(
             f"{folder} is in result format {found}, and fitflux {__version__} reads up to format "
             f"{FORMAT_VERSION}. Upgrade fitflux."
         )
-    summary = opened(SUMMARY, _json)
-    summary.pop("files", None)
-    rows = summary["rows"]
+    lacking = [key for key in _SUMMARY_KEYS if key not in summary]
+    lacking += [key for key in ("files", "parameters") if not isinstance(summary.get(key), dict)]
+    if lacking:
+        raise _damaged(folder / SUMMARY, f"it gives no {lacking[0]}")
+    return dict(summary)
+
+
+def _result(folder: Path, summary: dict[str, Any]) -> Result:
+    def opened(name: str, reader: Callable[[io.BytesIO], T]) -> T:
+        try:
+            content = newest(folder, name)
+            if checksum(content) != summary["files"].get(name):
+                raise ValueError(f"it is not the file that {SUMMARY} was written with")
+            return reader(io.BytesIO(content))
+        except (OSError, ValueError, KeyError) as error:
+            raise _damaged(folder / name, error) from None
+
+    details = opened("details.json", json.load)
     return Result(
-        summary=summary,
-        study=opened("study.toml", lambda file: Study.load(file, base=folder)),
-        draws=opened(
-            "posterior.nc",
-            lambda file: {
-                name: draws[name]
-                for draws in [arviz_bridge.read_draws(file)]
-                for name in summary["parameters"]
-            },
-        ),
-        predictions=opened(
-            "predictions.csv", lambda file: _table(file, rows["read"]).set_index(TIME)
-        ),
+        summary={key: value for key, value in summary.items() if key != "files"},
+        study=_study(details.pop("study"), folder),
+        draws=opened("posterior.nc", partial(_draws, names=summary["parameters"])),
+        predictions=opened("predictions.csv", _table).set_index(TIME),
         sensitivity=opened("sensitivity.csv", _table),
-        rows=opened("rows.csv", lambda file: _table(file, rows["used"])),
-        details=opened("details.json", _json),
+        rows=opened("rows.csv", _table),
+        details=details,
     )
 
 
-def _json(file: Path) -> dict:
-    return json.loads(file.read_bytes())
+def _study(toml: str, folder: Path) -> Study:
+    sections = tomllib.loads(toml)
+    if "path" in (data := sections["data"]):
+        # The paths were written from where the folder truly is, and not from a link to it.
+        data["path"] = located(data["path"], folder.resolve(), "[data] path")
+    return Study(**sections)
 
 
-def _table(file: Path, length: int | None = None) -> pd.DataFrame:
-    text = io.BytesIO(file.read_bytes())
+def _draws(file: Any, names: dict[str, Any]) -> dict[str, Any]:
+    draws = arviz_bridge.read_draws(file)
+    return {name: draws[name] for name in names}
+
+
+def _table(file: io.BytesIO) -> pd.DataFrame:
     frame = pd.read_csv(
-        text, float_precision="round_trip", converters=dict.fromkeys(_TEXT_COLUMNS, restore)
+        file,
+        float_precision="round_trip",
+        dtype=dict.fromkeys(_TEXT_COLUMNS, str),
+        keep_default_na=False,
+        na_values=[""],
     )
-    if length is not None and len(frame) != length:
-        raise ValueError(f"it has {len(frame)} rows, not {length}")
+    texts = {name: frame[name].fillna("").map(restore) for name in _TEXT_COLUMNS if name in frame}
     stamps = {
         name: pd.to_datetime(frame[name], format="ISO8601").dt.as_unit("s")
         for name in (TIME, MIDDLE)
         if name in frame
     }
-    return frame.assign(**stamps)
+    return frame.assign(**texts, **stamps)
