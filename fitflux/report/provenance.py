@@ -1,0 +1,42 @@
+"""Where a result came from, and what it takes to repeat it."""
+
+from typing import Any
+
+from fitflux.models.diagnostics import Table
+from fitflux.report.blocks import Block
+
+
+def is_simulated(summary: dict[str, Any]) -> bool:
+    return bool(summary["data"]["format"] == "simulated")
+
+
+def subtitle(summary: dict[str, Any]) -> str:
+    model, data = summary["model"], summary["data"]
+    parts = [model["title"][:1].upper() + model["title"][1:]]
+    if summary["skill"]:
+        parts[0] += f" for {model['label']}"
+    if data["first"]:
+        parts += [f"{data['first'][:10]} to {data['last'][:10]}"]
+        parts += [f"{summary['rows']['used']:,} of {summary['rows']['read']:,} rows used"]
+    return " · ".join(parts)
+
+
+def provenance_blocks(summary: dict[str, Any]) -> list[Block]:
+    data, sampler = summary["data"], summary["sampler"]
+    facts = {
+        "Data": ", ".join(data["files"]),
+        "Format": data["format"],
+        "Rows used": data["first"]
+        and f"ending {data['first']} to {data['last']}, local standard time".replace("T", " "),
+        "SHA-256 of the columns read": " ".join(
+            summary["data_hash"][start : start + 16] for start in range(0, 64, 16)
+        ),
+        "Model kind": summary["model"]["kind"],
+        "Seed": str(summary["seed"]),
+        "Sampler": f"emcee: {sampler['ensembles']} ensembles of {sampler['walkers']} walkers, "
+        f"{sampler['steps']:,} steps each; {sampler['evaluations']:,} evaluations of the "
+        f"likelihood, after {sampler['warm_up_evaluations']:,} in warm-up",
+        "Software": ", ".join(f"{name} {v}" for name, v in summary["versions"].items()),
+    }
+    records = [{"Item": name, "Value": value} for name, value in facts.items() if value]
+    return [Table("", "Fitting the result folder's study.toml repeats this run.", records)]

@@ -1,0 +1,130 @@
+"""Which inputs matter: tornado charts and the tables behind them."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from fitflux.models.diagnostics import Table
+from fitflux.report import canvas, figures
+from fitflux.report.blocks import Block, Folded, Image, Picture
+from fitflux.report.numbers import MISSING, fixed, is_finite, number, percent
+from fitflux.study.result import Result
+
+_MOST_BARS = 14
+_ENDS = {"low": "5th percentile", "high": "95th percentile"}
+
+
+def sensitivity_blocks(result: Result) -> list[Block]:
+    about, table = result.summary["sensitivity"], result.sensitivity
+    if not about:
+        has_flux = result.summary["skill"]
+        return ["No row gives a flux, so there is nothing to vary."] if has_flux else []
+    steps, swaps, ends, joint, sobol = (
+        table[table["analysis"] == name]
+        for name in ("one_at_a_time", "swap", "posterior", "joint", "sobol")
+    )
+    quantity, unit = about["quantity"], about["unit"]
+    charts = (f"each input by ±{about['step']:g} %", steps), ("each constant's 90 % interval", ends)
+    with canvas.styled():
+        images = [_tornado(title, rows, quantity) for title, rows in charts if len(rows)]
+    baseline = (
+        f"Changes are per cent of the calibrated {quantity} over the rows used, whose 10–90 % "
+        f"trimmed mean is {number(about['trimmed_mean'])} {unit} and median "
+        f"{number(about['median'])} {unit}. Where upward and downward fluxes nearly cancel, a "
+        "small change is a large percentage."
+    )
+    tables = [
+        _changes("One input at a time", "", steps, "Step"),
+        _changes("Another formula in place of the study's", "", swaps, None),
+        _changes(
+            "Each constant across its interval",
+            "The share is that of the trimmed mean's variance which knowing the constant would "
+            "remove. The last two rows move all the constants together, correlations kept.",
+            pd.concat([ends, joint]),
+            "At",
+        ),
+        _sobol(sobol),
+    ]
+    cycles: list[Block] = [
+        figures.picture(figure) for figure in result.details["sensitivity"] if figure["panels"]
+    ]
+    return [
+        *([about["advice"]] if about["advice"] else []),
+        Picture("", baseline, images),
+        Folded(
+            "Tables: steps, other formulas, the posterior and Sobol indices",
+            [table for table in tables if table.records],
+        ),
+        *([Folded("More figures", cycles)] if cycles else []),
+    ]
+
+
+def _tornado(title: str, rows: pd.DataFrame, quantity: str) -> Image:
+    changes = rows.pivot_table("trimmed_mean_change", "input", "change", "first", sort=False)
+    changes = changes.reindex(columns=rows["change"].unique()).astype(float)
+    changes = changes.where(np.isfinite(changes))
+    changes = changes.loc[changes.abs().max(axis="columns").nlargest(_MOST_BARS).index]
+    names = [name if len(name) <= 24 else f"{name[:23]}…" for name in changes.index]
+    left = 0.25 + 0.078 * max(map(len, names), default=0)
+    drawing, axes = canvas.sheet(0.3 * max(len(names), 2), left=max(left, 0.85), top=0.55)
+    lines = np.arange(len(names))
+    sides = zip(changes, (-0.19, 0.19), (canvas.ORANGE, canvas.BLUE), strict=False)
+    for change, shift, colour in sides:
+        label = _ENDS.get(change) or _step(change)
+        axes.barh(lines + shift, changes[change], 0.38, color=colour, label=label)
+    axes.axvline(0, color=canvas.INK, lw=0.8)
+    axes.set_yticks(lines, names)
+    axes.set(
+        ylim=(max(len(names), 1) - 0.4, -0.6), xlabel=f"trimmed mean of {quantity}: change (%)"
+    )
+    axes.locator_params("x", nbins=5, steps=[1, 2, 5])
+    axes.grid(True, axis="x")
+    axes.set_title(title, loc="left", y=1, pad=19)
+    canvas.legend_above(axes, 2)
+    order = ", ".join(names)
+    return canvas.image(drawing, f"Tornado chart of {title}. Largest effect first: {order}.")
+
+
+def _step(change: str) -> str:
+    return change.replace("-", "−").replace("%", " %")
+
+
+def _changes(title: str, caption: str, rows: pd.DataFrame, change: str | None) -> Table:
+    """``change`` heads the column that says what was done to each input, if there is one."""
+    records = []
+    for row in rows.to_dict("records"):
+        record: dict[str, Any] = {"Input": row["input"]}
+        if change:
+            record |= {change: _ENDS.get(row["change"]) or _step(row["change"])}
+            record |= {"Value": row["value"]}
+        record["Change in the median (%)"] = fixed(row["median_change"], 1, signed=True)
+        record["Change in the trimmed mean (%)"] = fixed(row["trimmed_mean_change"], 1, signed=True)
+        if rows["variance_share"].notna().any():
+            record["Share of the variance"] = percent(row["variance_share"])
+        if rows["note"].any():
+            record["Not computed because"] = row["note"]
+        records.append(record)
+    return Table(title, caption, records)
+
+
+def _sobol(rows: pd.DataFrame) -> Table:
+    def index(row: dict[Any, Any], key: str) -> str:
+        if not is_finite(row[key]):
+            return MISSING
+        return f"{fixed(row[key], 2)} ± {fixed(row[f'{key}_conf'], 2)}"
+
+    return Table(
+        "Sobol indices",
+        "Shares of the variance in the rank of the trimmed mean, as the constants range over their "
+        "priors: a constant with a wide prior scores high however well the fit knows it. The total "
+        "includes its interactions with the others; ± is a 90 % interval.",
+        [
+            {
+                "Constant": row["input"],
+                "First order": index(row, "sobol_first"),
+                "Total": index(row, "sobol_total"),
+            }
+            for row in rows.to_dict("records")
+        ],
+    )

@@ -1,0 +1,94 @@
+"""Tables of how well each way of getting the flux matches the measured one."""
+
+from typing import Any
+
+from fitflux.models.diagnostics import Table
+from fitflux.report.blocks import Block
+from fitflux.report.numbers import fixed, number, percent
+from fitflux.study.result import Result
+
+# A way's name, and what a reader needs to be told of it. {period} is the study's name for it.
+_WAYS = {
+    "literature": ("Literature", "the published constants."),
+    "calibrated": ("Calibrated", "the constants above, on the rows that they were fitted to."),
+    "cross_validated": (
+        "Cross-validated",
+        "each stretch of days is predicted by a fit that never saw it. Expect this on new data.",
+    ),
+    "calibrated_untamed": (
+        "Calibrated, untamed",
+        "the bare formula. Like the literature's row, it keeps the few wild fluxes that a noisy "
+        "measurement gives; the other rows pull those back towards the range seen at this site.",
+    ),
+    "from_profiles": (
+        "No EC: profiles",
+        "calibrated, with no eddy covariance: u* and L come from wind and temperature profiles.",
+    ),
+    "from_variances": (
+        "No EC: variances",
+        "calibrated, with no eddy covariance: u* and L come from variances.",
+    ),
+    "validation": ("{period}, calibrated", "a period that was kept out of the fit altogether."),
+    "validation_literature": ("{period}, literature", "the same period, published constants."),
+}
+_SCORES = (
+    "Bias is estimated minus measured. MAE is the mean absolute error, and APE is that over the "
+    "mean size of the measured flux. Ratios are estimated over measured: the median of the rows, "
+    "and of the sums over the rows where the measured flux is upward, or downward."
+)
+
+
+def skill_blocks(result: Result) -> list[Block]:
+    summary = result.summary
+    skill = {way: scores for way, scores in summary["skill"].items() if scores}
+    if not skill:
+        return ["This model gives no flux, so there is none to score."]
+    ways = {way: _way(way, result.study.validation.name) for way in skill}
+    unit, minutes = summary["model"]["flux_unit"], summary["data"]["step_minutes"]
+    blocks: list[Block] = [
+        f"The estimate of {summary['model']['flux']} is set against eddy covariance (EC) on the "
+        "rows that pass the screens. It takes nothing from the flux that it is scored against.",
+        Table(
+            f"Single periods of {minutes:g} minutes",
+            _SCORES,
+            [_record(ways[way][0], "Rows", scores, unit) for way, scores in skill.items()],
+        ),
+        [f"{name}: {meaning}" for name, meaning in ways.values() if meaning],
+    ]
+    blocks += [
+        f"{ways[way][0]}: {percent(scores['coverage'], 1)} of the measured fluxes lie inside the "
+        "90 % interval of their estimate."
+        for way, scores in skill.items()
+        if scores.get("coverage") is not None
+    ]
+    if "cross_validated" not in skill:
+        cause = "the record is too short" if result.study.validation.folds > 1 else "it is off"
+        blocks.append(f"There is no cross-validation, because {cause}.")
+    daily = [
+        _record(ways[way][0], "Days", scores["daily"], unit)
+        for way, scores in skill.items()
+        if scores["daily"]["n"] > 1
+    ]
+    caption = "Means over the rows used on each day, so not over 24 hours."
+    return [*blocks, Table("Daily means", caption, daily) if daily else "Too few days to score."]
+
+
+def _way(key: str, period: str) -> tuple[str, str]:
+    name, meaning = _WAYS.get(key, (key.replace("_", " "), ""))
+    return name.replace("{period}", period[:1].upper() + period[1:]), meaning
+
+
+def _record(name: str, counted: str, scores: dict[str, Any], unit: str) -> dict[str, Any]:
+    unbroken = unit.replace(" ", "\N{NO-BREAK SPACE}")
+    return {
+        "Estimate": name,
+        counted: scores["n"],
+        f"Bias ({unbroken})": number(scores["bias"], 2, signed=True),
+        f"MAE ({unbroken})": scores["mae"],
+        f"RMSE ({unbroken})": scores["rmse"],
+        "r": fixed(scores["r"], 2),
+        "APE (%)": fixed(scores["ape"], 0),
+        "Median ratio": fixed(scores["median_ratio"], 2),
+        "Upward ratio": fixed(scores["upward_ratio"], 2),
+        "Downward ratio": fixed(scores["downward_ratio"], 2),
+    }
