@@ -1,121 +1,129 @@
-"""The random error of each driver: from the file where it is given, else from the series."""
+"""What each noisy driver would be expected to read, given everything but its own reading.
 
-from dataclasses import dataclass
+A flux's random error is new every period; the weather behind the flux is not. So the error hides
+in the *surprise*: the part of a reading that the neighbouring periods and the other drivers do not
+predict. How much of the surprise is error is settled in `correction`.
+"""
+
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from fitflux.arrays import Array
-from fitflux.inference.likelihood import Likelihood
+from fitflux.models.base import Model
 from fitflux.models.diagnostics import quantile_bins
-from fitflux.physics.robust import robust_mean
-from fitflux.tower.rows import TIME, Rows, random_error_column, take
+from fitflux.tower.rows import TIME, Rows, random_error_column
 
-_FEWEST_TRIPLES = 60
+# Weights of the neighbours one to four periods away, in a near and a far mean.
+_NEAR, _FAR = (1.0, 0.35, 0.12, 0.0), (0.0, 1.0, 1.0, 1.0)
+_ROWS_IN_A_CLASS, _MOST_CLASSES = 250, 12
+_FEWEST_ROWS = 100
+# A surprise beyond this many sd is a real change in the weather, or a spike for the likelihood.
+_LARGEST_SURPRISE = 3.0
+# With no word from the file, errors of up to this share of a typical value are credible.
+_CREDIBLE_ERROR = 0.4
 
 
 @dataclass(frozen=True)
 class DriverNoise:
-    """One driver's error sd for every row, in the driver's unit, and where it came from."""
+    """One driver, row by row, in its own unit.
+
+    ``variance`` is that of the surprises among rows of like size. ``stated`` is the file's error
+    variance over its mean among such rows, or one. ``upward`` marks where the driver is expected
+    to be positive: days and nights get a share each. ``prior`` is the mean and sd of the share of
+    the variance that is error.
+    """
 
     column: str
-    sd: Array
     source: str
+    prior: tuple[float, float]
+    surprise: Array
+    variance: Array
+    stated: Array
+    upward: Array
+
+    def within(self, mask: Array) -> "DriverNoise":
+        arrays = ("surprise", "variance", "stated", "upward")
+        return replace(self, **{name: getattr(self, name)[mask] for name in arrays})
 
 
-def _in_the_middle(times: Array) -> Array:
-    """The positions of the rows that have a neighbour one step away on both sides."""
-    steps = np.diff(times)
-    if not len(steps):
-        return np.zeros(0, int)
-    adjacent = steps == np.median(steps)
-    return np.flatnonzero(adjacent[:-1] & adjacent[1:]) + 1
+class _Neighbours:
+    """Weighted means of the periods either side of each row, in a series with gaps."""
+
+    def __init__(self, times: Array) -> None:
+        self.slot = np.round((times - times[0]) / np.median(np.diff(times))).astype(int) + len(
+            _NEAR
+        )
+        self.present = np.bincount(self.slot).astype(float)
+
+    def mean(self, series: Array, weights: tuple[float, ...]) -> Array:
+        """A row with no neighbours keeps its own value."""
+        kernel = np.array([*weights[::-1], 0.0, *weights])
+        total, weight = (
+            np.convolve(x, kernel, "same")[self.slot]
+            for x in (np.bincount(self.slot, series), self.present)
+        )
+        return np.where(weight > 0, total / np.maximum(weight, 1e-9), series)
 
 
-def _local_mean(series: Array, middle: Array) -> Array:
-    """The mean of a row and its two neighbours; the row's own value where it lacks them."""
-    mean = series.copy()
-    mean[middle] = (series[middle - 1] + series[middle] + series[middle + 1]) / 3
-    return mean
+def estimate_driver_noise(model: Model, rows: Rows) -> list[DriverNoise]:
+    """For each of the model's noisy drivers; nothing if the record is too short."""
+    if len(rows[TIME]) < _FEWEST_ROWS:
+        return []
+    neighbours = _Neighbours(rows[TIME])
+    names = dict.fromkeys((*model.noisy_drivers(), *model.related_drivers()))
+    near = {name: neighbours.mean(rows[name], _NEAR) for name in names}
+    noises = []
+    for column in model.noisy_drivers():
+        others = [x for name in names if name != column for x in (rows[name], near[name])]
+        predictors = np.column_stack([near[column], neighbours.mean(rows[column], _FAR), *others])
+        stated = rows.get(random_error_column(column), np.full(len(predictors), np.nan))
+        noises.append(_driver_noise(column, rows[column], predictors, stated))
+    return noises
 
 
-def second_difference_sd(times: Array, series: Array) -> Array | None:
-    """The sd of the jitter from row to row, as a function of the local size of the series.
+def _driver_noise(column: str, series: Array, predictors: Array, stated_sd: Array) -> DriverNoise:
+    """By a regression in each class of the first predictor, which is the neighbours' mean."""
+    level = predictors[:, 0]
+    classes = quantile_bins(level, int(np.clip(len(level) // _ROWS_IN_A_CLASS, 2, _MOST_CLASSES)))
+    members = [np.flatnonzero(classes == number) for number in np.unique(classes)]
+    tame = np.clip(predictors, *np.quantile(predictors, [0.001, 0.999], axis=0))
+    surprise = series - level
+    for m in members:
+        design, residual = tame[m] - tame[m].mean(axis=0), surprise[m]
+        reach = 5 * np.quantile(np.abs(residual), 0.75)
+        trimmed = np.clip(residual, -reach, reach)
+        slopes = np.linalg.lstsq(design.T @ design, design.T @ trimmed)[0]
+        surprise[m] = residual - trimmed.mean() - design @ slopes
 
-    White noise of sd s gives second differences of sd s√6. None if the series is too short.
-    """
-    middle = _in_the_middle(times)
-    if len(middle) < _FEWEST_TRIPLES:
-        return None
-    mean = _local_mean(series, middle)
-    jitter, size = (series - mean)[middle] * np.sqrt(1.5), np.abs(mean)
-    bins = quantile_bins(size[middle], most=min(10, len(middle) // _FEWEST_TRIPLES))
-    members = [bins == number for number in np.unique(bins)]
-    sizes = np.array([np.mean(size[middle][m]) for m in members])
-    sds = np.array([robust_mean(jitter[m])[1] for m in members])
-    return np.interp(size, sizes, sds) * np.maximum(size / max(sizes[-1], 1e-300), 1.0)
+    def by_level(values: Array) -> Array:
+        means = [np.minimum(values[m], 25 * np.quantile(values[m], 0.75)).mean() for m in members]
+        return np.maximum(np.interp(level, [level[m].mean() for m in members], means), 1e-300)
 
-
-def estimate_driver_noise(
-    candidates: Rows, used: Array, likelihood: Likelihood, centre: Array
-) -> list[DriverNoise]:
-    """For each noisy driver whose error can be told. ``used`` marks the likelihood's rows."""
-    found, from_series = [], {}
-    for column in likelihood.model.noisy_drivers():
-        stated = candidates.get(random_error_column(column), np.full(len(used), np.nan))
-        known = np.isfinite(stated) & (stated >= 0)
-        if known[used].mean() > 0.5:
-            size = np.abs(candidates[column])
-            order = np.argsort(size[known])
-            alike = np.interp(size, size[known][order], stated[known][order])
-            found.append(DriverNoise(column, np.where(known, stated, alike), "file"))
-        elif (sd := second_difference_sd(candidates[TIME], candidates[column])) is not None:
-            from_series[column] = sd
-    shares = _noise_shares(candidates, used, likelihood, centre, list(from_series))
-    return found + [
-        DriverNoise(column, sd * np.sqrt(share), "series")
-        for (column, sd), share in zip(from_series.items(), shares, strict=True)
-    ]
-
-
-def _noise_shares(
-    candidates: Rows, used: Array, likelihood: Likelihood, centre: Array, columns: list[str]
-) -> Array:
-    """The share of each driver's jitter that is error, and not weather.
-
-    A passing cloud moves the flux and the response together; an error moves the flux alone, and
-    so reappears in the residual. The share is the slope of the residual's jitter on the jitter
-    that the driver puts into the model.
-    """
-    model, values = likelihood.model, likelihood.space.values_at(centre)
-    middle = _in_the_middle(likelihood.rows[TIME])
-    if not columns or len(middle) < _FEWEST_TRIPLES:
-        return np.ones(len(columns))
-    own = [i for i, r in enumerate(model.responses()) if r.timed and not r.auxiliary]
-    expected = likelihood.expected(centre)
-    weights = np.concatenate(
-        [1 / _local_mean(1 / likelihood.inverse_scales[i], middle)[middle] for i in own]
+    variance = by_level(surprise**2)
+    surprise = np.clip(
+        surprise, *(sign * _LARGEST_SURPRISE * np.sqrt(variance) for sign in (-1, 1))
     )
-
-    def stacked(responses: list[Array]) -> Array:
-        return np.concatenate([responses[i][middle] for i in own]) * weights
-
-    residuals = [y - m for y, m in zip(likelihood.observed, expected, strict=True)]
-    jitter = stacked(
-        [r - _local_mean(r, middle) if i in own else r for i, r in enumerate(residuals)]
+    known = stated_sd > 0
+    if known.mean() > 0.5:
+        order = np.argsort(level[known])
+        stated = (
+            np.where(
+                known, stated_sd, np.interp(level, level[known][order], stated_sd[known][order])
+            )
+            ** 2
+        )
+        prior = float(min(np.median(by_level(stated) / variance), 0.9)), 0.2
+        return DriverNoise(
+            column, "file", prior, surprise, variance, stated / by_level(stated), level > 0
+        )
+    credible = min((_CREDIBLE_ERROR * np.abs(series).mean()) ** 2 / variance.mean(), 1.0) + 1e-6
+    return DriverNoise(
+        column,
+        "series",
+        (0.5 * credible, 0.4 * credible),
+        surprise,
+        variance,
+        np.ones(len(level)),
+        level > 0,
     )
-    rows, effects = take(candidates, used), []
-    for column in columns:
-        smooth = rows | {column: _local_mean(rows[column], middle)}
-        with np.errstate(all="ignore"):
-            calmer = model.expected(values, model.prepare(smooth, likelihood.space.held))
-        effects.append(stacked(calmer) - stacked(expected))
-    design = np.nan_to_num(np.array(effects).T, posinf=0.0, neginf=0.0)
-    # A few wild rows must not decide the slope.
-    reach = np.linalg.norm(design, axis=1)
-    trust = 1 / np.maximum(reach / max(np.quantile(reach, 0.9), 1e-300), 1.0)
-    shares = np.ones(len(columns))
-    for _ in range(10):
-        miss = np.abs(jitter - design @ shares) * trust
-        root = trust / np.sqrt(np.maximum(miss / max(3 * np.median(miss), 1e-300), 1.0))
-        shares = np.linalg.lstsq(design * root[:, None], jitter * root)[0]
-    return np.clip(shares, 0.0, 1.0)

@@ -14,23 +14,25 @@ Distribution: TypeAlias = Literal["student", "gaussian", "laplace"]
 _CUSP = 0.1
 _NU_RANGE = (2.0, 60.0)
 # Fewer points than this cannot tell a growing scale, or a heavy tail, from chance.
-_FEWEST_FOR_SHAPE = 40
+_FEWEST_FOR_SHAPE, _ENOUGH_FOR_SHAPE = 40, 4000
 
 
 @dataclass(frozen=True)
 class ErrorModel:
     """Errors with scale ``s0 + s1·signal``; ``nu`` is Student's degrees of freedom.
 
-    The methods take z, a residual over its scale.
+    In a fit, ``from_drivers`` times the variance that noisy drivers give the response is added to
+    the squared scale. The methods take z, a residual over its scale.
     """
 
     distribution: Distribution
     s0: float
     s1: float = 0.0
     nu: float = _NU_RANGE[1]
+    from_drivers: float = 0.0
 
-    def scale(self, signal: Array) -> Array:
-        return self.s0 + self.s1 * signal
+    def scale(self, signal: Array, driver_variance: Array | float = 0.0) -> Array:
+        return np.sqrt((self.s0 + self.s1 * signal) ** 2 + self.from_drivers * driver_variance)
 
     def loss(self, z: Array) -> Array:
         """Minus the log density, zero at z = 0."""
@@ -81,39 +83,59 @@ class ErrorModel:
 
 
 def fit_error_model(
-    residual: Array, signal: Array, distribution: Distribution, grows: bool = True
+    residual: Array,
+    signal: Array,
+    driver_variance: Array,
+    distribution: Distribution,
+    grows: bool = True,
+    start: ErrorModel | None = None,
 ) -> ErrorModel:
     """The maximum-likelihood scale and tail of these residuals."""
+    if not len(residual):
+        return ErrorModel(distribution, 1.0)
     typical_signal = float(np.mean(signal)) or 1.0
     # A perfect fit must still leave a scale to divide by.
     unit = max(float(np.median(np.abs(residual))), 1e-7 * typical_signal)
-    r, size = residual / unit, signal / typical_signal
-    plenty = len(r) >= _FEWEST_FOR_SHAPE
-    grows = grows and plenty
-    log_nu = tuple(np.log(_NU_RANGE)) if plenty else (np.log(_NU_RANGE[1]),) * 2
+    stride = slice(None, None, len(residual) // _ENOUGH_FOR_SHAPE + 1)
+    squares, size, doubt = (
+        (residual[stride] / unit) ** 2,
+        signal[stride] / typical_signal,
+        driver_variance[stride] / unit**2,
+    )
+    plenty = len(residual) >= _FEWEST_FOR_SHAPE
 
     def cost(x: Array) -> tuple[float, Array]:
-        s0, s1, nu = np.exp(x[0]), x[1], np.exp(x[2])
+        s0, s1, nu, from_drivers = np.exp(x[0]), x[1], np.exp(x[2]), x[3]
         shape = ErrorModel(distribution, s0, s1, nu)
-        scale = shape.scale(size)
-        z = r / scale
+        own = s0 + s1 * size
+        variance = own * own + from_drivers * doubt
+        z = np.sqrt(squares / variance)
         loss, pull = shape.loss(z).mean(), shape.weight(z) * z * z
-        by_scale = (1 - pull) / scale
-        total, by_nu = loss + np.log(scale).mean(), 0.0
+        by_variance = (1 - pull) / (2 * len(z) * variance)
+        total, by_nu = loss + 0.5 * np.log(variance).mean(), 0.0
         if distribution == "student":
             total += special.betaln(nu / 2, 0.5) + 0.5 * np.log(nu)
             digammas = special.digamma(nu / 2) - special.digamma((nu + 1) / 2)
             by_nu = nu * (loss / (nu + 1) + 0.5 * digammas) + 0.5 * (1 - pull.mean())
-        return total, np.array([s0 * by_scale.mean(), (by_scale * size).mean(), by_nu])
+        by_own = 2 * by_variance * own
+        return total, np.array([s0 * by_own.sum(), by_own @ size, by_nu, by_variance @ doubt])
 
+    # Without a floor on s0, a few rows with no signal would get all the weight.
+    lower = np.array([np.log(0.05), 0.0, np.log(_NU_RANGE[0 if plenty else 1]), 0.0])
+    upper = np.array(
+        [np.log(1e6), 1e3 * (grows and plenty), np.log(_NU_RANGE[1]), 2.0 * (grows and doubt.any())]
+    )
+    first = [0.0, 0.3, np.log(5), 0.5]
+    if start is not None:
+        first = [
+            np.log(start.s0 / unit),
+            start.s1 * typical_signal / unit,
+            np.log(start.nu),
+            start.from_drivers or 0.5,
+        ]
     best = optimize.minimize(
-        cost,
-        np.array([0.0, 0.3 if grows else 0.0, np.clip(np.log(5), *log_nu)]),
-        jac=True,
-        method="L-BFGS-B",
-        # Without a floor on s0, a few rows with no signal would get all the weight.
-        bounds=[(np.log(0.05), np.log(1e6)), (0, 1e3 if grows else 0), log_nu],
-        options={"ftol": 1e-8},
-    ).x
+        cost, np.clip(first, lower, upper), jac=True, method="L-BFGS-B",
+        bounds=list(zip(lower, upper, strict=True)), options={"ftol": 1e-6},
+    ).x  # fmt: skip
     s0, s1 = np.exp(best[0]) * unit, best[1] * unit / typical_signal
-    return ErrorModel(distribution, float(s0), float(s1), float(np.exp(best[2])))
+    return ErrorModel(distribution, float(s0), float(s1), float(np.exp(best[2])), float(best[3]))

@@ -11,10 +11,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from fitflux.arrays import Array
-from fitflux.inference.error_model import Distribution, ErrorModel, fit_error_model
+from fitflux.inference.error_model import ErrorModel, fit_error_model
+from fitflux.inference.settings import ErrorSettings
 from fitflux.inference.space import Space
 from fitflux.models.base import Model
-from fitflux.tower.rows import Rows
+from fitflux.tower.rows import TIME, Rows, take
 
 # Points are evaluated in groups of about this many values, which stay in the processor's cache.
 _CACHE_VALUES = 40_000
@@ -34,7 +35,7 @@ class Linearised:
 
 
 class Likelihood:
-    """A function of points in the unit box. ``weighted`` gives it its errors."""
+    """A function of points in the unit box. ``with_fitted_errors`` gives it its errors."""
 
     def __init__(self, model: Model, space: Space, rows: Rows) -> None:
         self.model, self.space, self.rows = model, space, rows
@@ -59,34 +60,42 @@ class Likelihood:
         signals = self.model.signals(self.space.values_at(box), expected)
         return [np.broadcast_to(s, y.shape) for s, y in zip(signals, self.observed, strict=True)]
 
-    def weighted(self, errors: list[ErrorModel], box: Array) -> "Likelihood":
-        """A copy with these errors, scaled by the signal at this point."""
-        other = copy(self)
-        other.errors = errors
-        parts = zip(errors, self._signals(box, self.expected(box)), self.present, strict=True)
-        other.inverse_scales = [present / e.scale(signal) for e, signal, present in parts]
-        return other
-
     def with_fitted_errors(
-        self, box: Array, distribution: Distribution, grows: bool
+        self,
+        box: Array,
+        settings: ErrorSettings,
+        start: list[ErrorModel] | None = None,
+        driver_variances: list[Array] | None = None,
     ) -> "Likelihood":
         """A copy weighted by the errors that best describe the residuals at this point."""
-        expected = self.expected(box)
-        parts = zip(
-            self.observed, expected, self._signals(box, expected), self.present, strict=True
-        )
-        errors = [
-            fit_error_model((y - m)[present], signal[present], distribution, grows)
-            if present.any()
-            else ErrorModel(distribution, 1.0)
-            for y, m, signal, present in parts
-        ]
-        return self.weighted(errors, box)
+        expected, other = self.expected(box), copy(self)
+        other.errors, other.inverse_scales = [], []
+        for i, (signal, present) in enumerate(
+            zip(self._signals(box, expected), self.present, strict=True)
+        ):
+            doubt = driver_variances[i] if driver_variances else np.zeros(len(signal))
+            residual = (self.observed[i] - expected[i])[present]
+            errors = fit_error_model(
+                residual,
+                signal[present],
+                doubt[present],
+                settings.distribution,
+                settings.grow,
+                start[i] if start else None,
+            )
+            other.errors.append(errors)
+            other.inverse_scales.append(present / errors.scale(signal, doubt))
+        return other
 
-    def as_copies(self, copies: float) -> "Likelihood":
-        """A copy whose rows count as this many copies of the data: a stack, or a thinning."""
-        other = copy(self)
-        other.shares = [1 / copies if r.timed else 1.0 for r in self.model.responses()]
+    def thinned(self, positions: Array) -> "Likelihood":
+        """Some of the rows, weighted up to stand for all of them."""
+        other = Likelihood(self.model, self.space, take(self.rows, positions))
+        timed = [response.timed for response in self.model.responses()]
+        other.errors = self.errors
+        other.inverse_scales = [
+            w[positions] if t else w for w, t in zip(self.inverse_scales, timed, strict=True)
+        ]
+        other.shares = [len(self.rows[TIME]) / len(positions) if t else 1.0 for t in timed]
         return other
 
     def shifted(self, shifts: list[Array]) -> "Likelihood":
@@ -94,11 +103,6 @@ class Likelihood:
         other = copy(self)
         other.observed = [y + shift for y, shift in zip(self.observed, shifts, strict=True)]
         return other
-
-    def standardised(self, box: Array) -> list[Array]:
-        """Residuals over their scales at one point; zero where nothing was observed."""
-        parts = zip(self.observed, self.expected(box), self.inverse_scales, strict=True)
-        return [(y - m) * weight for y, m, weight in parts]
 
     def __call__(self, box: Array) -> Array:
         """The log-likelihood, up to a constant, at each of (points, ndim); -inf where invalid."""

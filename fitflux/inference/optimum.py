@@ -89,7 +89,7 @@ def _simplex(likelihood: Likelihood, start: Array) -> Array:
             method="nelder",
             calc_covar=False,
             reduce_fcn=np.sum,
-            max_nfev=40 * len(start),
+            options={"maxfev": 40 * len(start)},
         )
     return _point(found.params)
 

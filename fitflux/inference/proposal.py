@@ -5,10 +5,12 @@ from scipy.cluster.vq import kmeans2
 from scipy.special import logsumexp
 
 from fitflux.arrays import Array
+from fitflux.inference.straightening import Straightening
 
 _FREEDOM = 9.0
 _MOST_COMPONENTS = 10
 _MOST_POINTS = 3000
+_WIDE_SHARE, _FALLBACK_SHARE = 0.08, 0.04
 # A covariance is estimated from at least this many distinct points a dimension.
 _POINTS_PER_DIMENSION = 30
 
@@ -34,15 +36,14 @@ class Mixture:
         terms = self._log_heights - power * np.log1p(self._distances(points) / _FREEDOM)
         return np.logaddexp.reduce(terms, axis=0)
 
-    def propose(self, current: Array, random: np.random.RandomState) -> tuple[Array, Array]:
-        """New points and their Hastings factors, as ``emcee.moves.MHMove`` wants them."""
-        count = len(current)
+    def draw(self, count: int, random: np.random.RandomState) -> Array:
         component = np.searchsorted(self._edges, random.random_sample(count))
-        steps = (self._roots[component] @ random.standard_normal((*current.shape, 1)))[..., 0]
-        tails = np.sqrt(_FREEDOM / random.chisquare(_FREEDOM, (count, 1)))
-        proposed = self.means[component] + steps * tails
-        density = self.log_density(np.concatenate([current, proposed]))
-        return proposed, density[:count] - density[count:]
+        steps = (self._roots[component] @ random.standard_normal((count, self.means.shape[1], 1)))[
+            ..., 0
+        ]
+        return self.means[component] + steps * np.sqrt(
+            _FREEDOM / random.chisquare(_FREEDOM, (count, 1))
+        )
 
     def joined(self, other: "Mixture", share: float) -> "Mixture":
         """Both mixtures, with this share of the weight on the other."""
@@ -91,3 +92,40 @@ class Mixture:
 def _covariance(points: Array) -> Array:
     covariance = np.atleast_2d(np.cov(points.T))
     return covariance + np.diag(1e-9 * np.diag(covariance) + 1e-24)
+
+
+class Proposal:
+    """Independent jumps, in straightened coordinates.
+
+    Most come from ``imitation``. A share comes from ``fallback``, a mixture in the unstraightened
+    coordinates that reaches every known mode and all of the prior.
+    """
+
+    def __init__(
+        self, fallback: Mixture, draws: Array | None = None, rng: np.random.Generator | None = None
+    ) -> None:
+        self.fallback, self.straightening = fallback, Straightening(draws)
+        self.imitation = None
+        if draws is not None and rng is not None:
+            straight = self.straightening.straighten(draws)
+            whole = Mixture.of_clouds([straight])
+            wide = Mixture(whole.weights, whole.means, 2 * whole.scales)
+            self.imitation = Mixture.fitted(straight, rng).joined(wide, _WIDE_SHARE)
+
+    def __call__(self, current: Array, random: np.random.RandomState) -> tuple[Array, Array]:
+        """New points and their Hastings factors, as ``emcee.moves.MHMove`` wants them."""
+        count = len(current)
+        proposed = self.fallback.draw(count, random)
+        if self.imitation is None:
+            density = self.fallback.log_density(np.concatenate([current, proposed]))
+            return proposed, density[:count] - density[count:]
+        falls_back = random.random_sample((count, 1)) < _FALLBACK_SHARE
+        proposed = np.where(
+            falls_back, self.straightening.straighten(proposed), self.imitation.draw(count, random)
+        )
+        both = np.concatenate([current, proposed])
+        density = np.logaddexp(
+            np.log1p(-_FALLBACK_SHARE) + self.imitation.log_density(both),
+            np.log(_FALLBACK_SHARE) + self.fallback.log_density(self.straightening.bend(both)),
+        )
+        return proposed, density[:count] - density[count:]

@@ -7,9 +7,9 @@ in the logit of the unit box, where there are no bounds to fall off.
 """
 
 import os
-from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
+from functools import partial
 
 import emcee
 import numpy as np
@@ -18,15 +18,20 @@ from scipy.special import expit, log_expit, logit
 from fitflux.arrays import Array
 from fitflux.inference import arviz_bridge
 from fitflux.inference.posterior import Posterior
-from fitflux.inference.proposal import Mixture
+from fitflux.inference.proposal import Mixture, Proposal
 from fitflux.inference.settings import SamplerSettings
 from fitflux.inference.stages import Stages, State, stream
 
 R_HAT_LIMIT = 1.01
 ESS_LIMIT = 400
 
-_WARM_UP_STEPS = (10, 20, 40, 80, 160, 320)
-# A mixture whose jumps are accepted this often is not worth refitting.
+_BURN_IN = 8
+_MOST_REFITS, _MOST_DRAWS = 12, 8000
+# Evaluations for each effective sample, below which a better proposal could gain little.
+_GOOD_COST = 4.0
+# NumPy lets go of the interpreter only in long loops; on few rows threads just queue.
+_VALUES_FOR_THREADS = 2000
+# Jumps that are accepted this often need little help from differential evolution.
 _GOOD_ACCEPTANCE = 0.6
 # Between saves, so that an interrupted run loses little.
 _LONGEST_ROUND = 500
@@ -63,51 +68,55 @@ def available_cores() -> int:
 
 
 class _Ensembles:
-    """Separate emcee ensembles that advance in rounds. A round's state is its saved paths."""
+    """Separate emcee ensembles that advance in rounds, each round under one proposal."""
 
-    def __init__(self, posterior: Posterior, seed: int, stages: Stages, cores: int) -> None:
+    def __init__(
+        self, posterior: Posterior, start: Array, seed: int, stages: Stages, cores: int
+    ) -> None:
         self.posterior, self.seed, self.stages, self.cores = posterior, seed, stages, cores
+        self.rounds = 0
+        # The last round's paths (ensembles, steps, walkers, ndim), in logits.
+        self.state: State = {"paths": start[:, None]}
 
-    def log_probability(self, logits: Array) -> Array:
-        volume = (log_expit(logits) + log_expit(-logits)).sum(axis=1)
-        return self.posterior.in_box(expit(logits)) + volume
+    def advance(self, proposal: Proposal, jumps: float, steps: int) -> tuple[Array, float]:
+        """The new paths, and the share of the moves that was accepted."""
+        self.rounds += 1
+        self.state = self.stages.run(
+            f"round-{self.rounds}", lambda: self._every(proposal, jumps, steps)
+        )
+        return self.state["paths"], float(self.state["accepted"].mean())
 
-    def advance(self, name: str, last: State, mixture: Mixture, jumps: float, steps: int) -> State:
-        """``paths`` (ensembles, steps, walkers, ndim) and the walkers' last ``log_prob``."""
+    def _every(self, proposal: Proposal, jumps: float, steps: int) -> State:
+        numbers = range(len(self.state["paths"]))
+        one = partial(self._one, proposal, jumps, steps)
+        if self.cores == 1 or self.posterior.likelihood.size < _VALUES_FOR_THREADS:
+            done = list(map(one, numbers))
+        else:
+            pool = ThreadPoolExecutor(min(self.cores, len(numbers)))
+            try:
+                done = list(pool.map(one, numbers))
+            finally:
+                pool.shutdown(wait=False, cancel_futures=True)
+        return {key: np.array([part[key] for part in done]) for key in done[0]}
 
-        def one(number: int) -> tuple[Array, Array, float]:
-            moves = [
-                (emcee.moves.MHMove(mixture.propose), jumps),
-                (emcee.moves.DEMove(), 1 - jumps),
-            ]
-            start = last["paths"][number, -1]
-            sampler = emcee.EnsembleSampler(
-                *start.shape, self.log_probability, moves=moves, vectorize=True
-            )
-            random = np.random.RandomState(stream(self.seed, name, number).integers(2**32))
-            known = last["log_prob"][number] if "log_prob" in last else None
-            state = emcee.State(start, log_prob=known, random_state=random.get_state())
-            state = sampler.run_mcmc(state, steps, skip_initial_state_check=True)
-            return sampler.get_chain(), state.log_prob, sampler.acceptance_fraction.mean()
+    def _one(self, proposal: Proposal, jumps: float, steps: int, number: int) -> State:
+        shear = proposal.straightening
 
-        def every() -> State:
-            paths, log_prob, accepted = zip(*self._map(one, len(last["paths"])), strict=True)
-            return {
-                "paths": np.array(paths),
-                "log_prob": np.array(log_prob),
-                "accepted": np.array(accepted),
-            }
+        def log_probability(straight: Array) -> Array:
+            logits = shear.bend(straight)
+            volume = (log_expit(logits) + log_expit(-logits)).sum(axis=1)
+            return self.posterior.in_box(expit(logits)) + volume
 
-        return self.stages.run(name, every)
-
-    def _map(
-        self, work: Callable[[int], tuple[Array, Array, float]], count: int
-    ) -> list[tuple[Array, Array, float]]:
-        # NumPy lets go of the interpreter only in long loops; on few rows threads just queue.
-        if self.cores == 1 or self.posterior.likelihood.size < 2000:
-            return [work(number) for number in range(count)]
-        with ThreadPoolExecutor(min(self.cores, count)) as pool:
-            return list(pool.map(work, range(count)))
+        start = shear.straighten(self.state["paths"][number, -1])
+        moves = [(emcee.moves.MHMove(proposal), jumps), (emcee.moves.DEMove(), 1 - jumps)]
+        sampler = emcee.EnsembleSampler(*start.shape, log_probability, moves=moves, vectorize=True)
+        random = np.random.RandomState(stream(self.seed, self.rounds, number).integers(2**32))
+        known = self.state["log_prob"][number] if "log_prob" in self.state else None
+        state = emcee.State(start, log_prob=known, random_state=random.get_state())
+        state = sampler.run_mcmc(state, steps, skip_initial_state_check=True)
+        chain = sampler.get_chain()
+        paths = shear.bend(chain.reshape(-1, chain.shape[-1])).reshape(chain.shape)
+        return {"paths": paths, "log_prob": state.log_prob, "accepted": sampler.acceptance_fraction}
 
 
 def sample(
@@ -117,74 +126,80 @@ def sample(
     stages: Stages | None = None,
     cores: int | None = None,
 ) -> Samples:
-    """Draw until the ESS and R-hat are met or ``max_steps`` is spent. ``cores`` changes no draw."""
-    stages = stages or Stages()
-    ensembles = _Ensembles(posterior, settings.seed, stages, cores or available_cores())
+    """Draw until the ESS and R-hat are met or ``max_steps`` is spent. ``cores`` changes no draw.
+
+    Draws are kept only while the proposal stays the same. If they show that a better proposal
+    would finish sooner, it is refitted to them, and they become warm-up.
+    """
+    stages, rng = stages or Stages(), stream(settings.seed, "sampler")
     walkers = max(16, 4 * posterior.ndim)
     per_step = walkers * settings.ensembles
-    state, mixture, accepted, warm_steps = _warm_up(ensembles, modes, settings, walkers)
+    start = _far_apart(posterior, modes, (settings.ensembles, walkers), rng)
+    ensembles = _Ensembles(posterior, start, settings.seed, stages, cores or available_cores())
+    proposal = Proposal(_around_modes(posterior, modes, rng))
 
-    jumps = 0.95 if accepted > _GOOD_ACCEPTANCE else 0.75
-    wanted = 1.1 * settings.ess * (2 / max(accepted, 0.1) - 1) / per_step
-    rounds: list[Array] = []
-    done = 0
+    stages.say("Warming up")
+    warm_up = min(_BURN_IN, settings.max_steps // 2)
+    paths, accepted = ensembles.advance(proposal, 1.0, warm_up)
+    kept, history, refits = paths[:, :0], paths[:, warm_up // 2 :], 0
+    steps = (
+        1.1 * settings.ess * (2 / accepted - 1) / per_step if accepted > _GOOD_ACCEPTANCE else 0.0
+    )
     while True:
-        steps = min(int(np.clip(wanted - done, 20, _LONGEST_ROUND)), settings.max_steps - done)
-        state = ensembles.advance(f"sampling-{len(rounds)}", state, mixture, jumps, steps)
-        rounds.append(state["paths"])
-        done += steps
-        paths = expit(np.concatenate(rounds, axis=1))
-        samples = _diagnosed(paths, warm_steps * per_step)
+        left = settings.max_steps - warm_up - kept.shape[1]
+        jumps = 0.95 if accepted > _GOOD_ACCEPTANCE else 0.75
+        paths, accepted = ensembles.advance(
+            proposal, jumps, min(int(np.clip(steps, 16, _LONGEST_ROUND)), left)
+        )
+        kept = np.concatenate([kept, paths], axis=1)
+        done = kept.shape[1]
+        samples = _diagnosed(expit(kept), warm_up * per_step)
         stages.say(
-            f"Sampling: {done} steps, effective size {samples.least_ess:.0f} of {settings.ess}, "
+            f"Sampling: {warm_up + done} steps, effective size {samples.least_ess:.0f} of {settings.ess}, "
             f"R-hat {samples.r_hat.max():.3f}"
         )
-        if done >= settings.max_steps or (samples.converged and samples.least_ess >= settings.ess):
+        if paths.shape[1] == left or (samples.converged and samples.least_ess >= settings.ess):
             return samples
-        shortfall = 1.08 * settings.ess / max(samples.least_ess, 1.0)
-        wanted = done * np.clip(shortfall, 1.15 if samples.converged else 1.5, 3.0)
+        cost = done * per_step / max(samples.least_ess, 1.0)
+        steps = done * max(
+            1.08 * settings.ess / max(samples.least_ess, 1.0) - 1, 0.1 if samples.converged else 0.3
+        )
+        # Each refit gets longer to prove itself, so that there is an end to them.
+        trial = min(16 * 1.5**refits, _LONGEST_ROUND)
+        if (
+            cost > _GOOD_COST
+            and steps > 2 * done
+            and done >= int(trial)
+            and left > 4 * done
+            and refits < _MOST_REFITS
+        ):
+            history = np.concatenate([history[:, history.shape[1] // 2 :], kept], axis=1)
+            draws = history.reshape(-1, posterior.ndim)
+            proposal = Proposal(
+                proposal.fallback, draws[rng.permutation(len(draws))[:_MOST_DRAWS]], rng
+            )
+            warm_up, kept, refits, steps = warm_up + done, kept[:, :0], refits + 1, 1.5 * trial
+        steps = min(steps, 3 * max(done, trial))
 
 
-def _warm_up(
-    ensembles: _Ensembles, modes: Array, settings: SamplerSettings, walkers: int
-) -> tuple[State, Mixture, float, int]:
-    """The walkers' state, the final mixture, its acceptance rate, and the steps spent."""
-    posterior = ensembles.posterior
-    rng = stream(settings.seed, "warm-up")
-    around_modes = Mixture.of_clouds([logit(posterior.scatter(mode, 1500, rng)) for mode in modes])
-    # A few jumps go anywhere in the prior, in case the search missed a mode.
+def _far_apart(
+    posterior: Posterior, modes: Array, shape: tuple[int, int], rng: np.random.Generator
+) -> Array:
+    """Starting logits, twice as widely spread as the posterior and in every mode."""
+    homes = rng.integers(len(modes), size=shape)
+    start = np.empty((*shape, posterior.ndim))
+    for number, mode in enumerate(modes):
+        start[homes == number] = posterior.scatter(mode, (homes == number).sum(), rng, spread=2.0)
+    return logit(start)
+
+
+def _around_modes(posterior: Posterior, modes: Array, rng: np.random.Generator) -> Mixture:
+    """The normal approximation at each mode, and a few jumps anywhere, in case one was missed."""
+    near = Mixture.of_clouds([logit(posterior.scatter(mode, 1500, rng)) for mode in modes])
     anywhere = Mixture(
         np.ones(1), np.zeros((1, posterior.ndim)), 2.5 * np.eye(posterior.ndim)[None]
     )
-    mixture = around_modes.joined(anywhere, 0.01)
-    # Wider than the posterior, and every ensemble apart from the others.
-    homes = rng.integers(len(modes), size=(settings.ensembles, walkers))
-    start = np.empty((*homes.shape, posterior.ndim))
-    for number, mode in enumerate(modes):
-        start[homes == number] = posterior.scatter(mode, (homes == number).sum(), rng, spread=2.0)
-    state: State = {"paths": logit(start)[:, None]}
-
-    spent, accepted = 0, 0.0
-    for number, planned in enumerate(_WARM_UP_STEPS):
-        ensembles.stages.say(f"Warming up: round {number + 1}")
-        steps = min(planned, settings.max_steps)
-        state = ensembles.advance(
-            f"warm-up-{number}", state, mixture, 0.7 if number else 0.95, steps
-        )
-        spent += steps
-        before, accepted = accepted, float(state["accepted"].mean())
-        good = accepted > _GOOD_ACCEPTANCE and len(modes) == 1
-        if (good and number == 0) or spent >= settings.max_steps:
-            break
-        settled = state["paths"][:, steps // 4 :].reshape(-1, posterior.ndim)
-        wide = Mixture.of_clouds([settled])
-        mixture = Mixture.fitted(settled, rng).joined(
-            Mixture(wide.weights, wide.means, 2 * wide.scales), 0.06
-        )
-        mixture = mixture.joined(around_modes, 0.04).joined(anywhere, 0.01)
-        if good or (number >= 3 and accepted < 1.15 * before):
-            break
-    return state, mixture, accepted, spent
+    return near.joined(anywhere, 0.01)
 
 
 def _diagnosed(paths: Array, warm_up_evaluations: int) -> Samples:

@@ -70,24 +70,24 @@ def curvature(parts: list[Linearised], prior_precision: Array) -> Array:
     """The curvature of minus the log-likelihood, plus the prior's, so that it has an inverse."""
     observed, expected = prior_precision.copy(), prior_precision.copy()
     for part in (part for part in parts if part.present.any()):
-        observed += part.share * (part.slopes * part.errors.curvature(part.z)) @ part.slopes.T
-        expected += part.share * _information(part) * part.slopes @ part.slopes.T
+        observed += (part.slopes * part.errors.curvature(part.z)) @ part.slopes.T
+        expected += _information(part) * part.slopes @ part.slopes.T
     ratios, axes = linalg.eigh(observed, expected)
     back = expected @ axes
     return (back * np.maximum(ratios, _LEAST_CURVATURE)) @ back.T
 
 
-def cell_scores(parts: list[Linearised], cell: Array, cells: int) -> Array:
+def _cell_scores(parts: list[Linearised], cell: Array, cells: int) -> Array:
     """The score of the timed responses, summed in each cell: (cells, ndim)."""
     scores = np.zeros((cells, len(parts[0].slopes)))
     for part in (part for part in parts if part.timed):
-        pull = part.share * part.errors.weight(part.z) * part.z
+        pull = part.errors.weight(part.z) * part.z
         scores += np.array([np.bincount(cell, s * pull, cells) for s in part.slopes]).T
     return scores
 
 
 def score_variance(
-    parts: list[Linearised], scores: Array, blocks: Blocks, times: Array, prior_precision: Array
+    parts: list[Linearised], blocks: Blocks, times: Array, prior_precision: Array
 ) -> Array:
     """The variance of the total score, allowing for there being few blocks to judge it from."""
     ndim = len(prior_precision)
@@ -108,6 +108,7 @@ def score_variance(
     if not len(times):
         return variance
 
+    scores = _cell_scores(parts, cell, blocks.cells)
     total = information.sum(axis=0) + fixed_information + prior_precision
     # On a bound the scores do not sum to zero, and their mean is no part of their variance.
     centred = scores - information @ np.linalg.solve(total, scores.sum(axis=0))

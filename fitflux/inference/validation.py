@@ -34,7 +34,7 @@ class Refitter:
     ) -> None:
         self.evidence, self.whole, self.settings = evidence, whole, settings
         self.seed, self.stages = seed, stages
-        self.used = evidence.select(evidence.candidates)
+        self.used = evidence.used
 
     def _refit(self, mask: Array) -> Posterior:
         part = self.evidence.within(mask, self.whole.noises)

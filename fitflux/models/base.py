@@ -172,6 +172,10 @@ class Model(ABC):
         """Columns whose random error would bias the fit."""
         return ()
 
+    def related_drivers(self) -> tuple[str, ...]:
+        """Further drivers that say something of the noisy ones' true values."""
+        return ()
+
     def signals(self, values: Values, responses: list[Array]) -> list[Array]:
         """The size that the error of each response grows with."""
         return [np.abs(response) for response in responses]

@@ -230,7 +230,10 @@ class BigLeaf(Model):
         return {"ustar": (0.2, 2.0), "zeta": (-2.0, 1.0), "max_qc": 1} | own
 
     def noisy_drivers(self) -> tuple[str, ...]:
-        return ("H", "USTAR")
+        return ("USTAR",)
+
+    def related_drivers(self) -> tuple[str, ...]:
+        return ("H",)
 
     def responses(self) -> list[Response]:
         return [Response("LE", "W m⁻²") if self.water else Response("Vd", "cm s⁻¹")]

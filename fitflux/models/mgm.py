@@ -153,6 +153,9 @@ class ModifiedGradient(ProfileMethod):
         winds = {name: np.abs(u) for name, u in zip(self.inner_winds, responses[1:], strict=False)}
         return super().record(values, rows, responses) | winds
 
+    def related_drivers(self) -> tuple[str, ...]:
+        return (self.options.wind_column,)
+
     def _integral(self, values: Values) -> Numeric:
         """G, once for each set of parameters."""
         density = partial(profiles.leaf_density, values) if "leaf_p" in values else self.leaves

@@ -100,11 +100,10 @@ def error_estimates(calibration: Calibration) -> dict[str, Any]:
     }
 
 
-def driver_noise_estimates(calibration: Calibration, used: np.ndarray) -> dict[str, dict[str, Any]]:
-    """``used`` marks the fitted rows among the candidates."""
+def driver_noise_estimates(calibration: Calibration) -> dict[str, dict[str, Any]]:
     return {
         noise.column: {
-            "median_sd": np.median(noise.sd[used]),
+            "median_sd": calibration.error_sds[noise.column],
             "unit": getattr(variable_of(noise.column), "unit", ""),
             "source": noise.source,
         }

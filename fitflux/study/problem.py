@@ -2,7 +2,6 @@
 
 import hashlib
 from dataclasses import dataclass
-from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -93,8 +92,9 @@ class Problem:
                 raise InputError(
                     "[parameters] leaves nothing to fit. Set vary = true for one at least."
                 )
-        select = partial(_passes, self.model, self.space, self.rules)
-        return Evidence(self.model, self.space, take(self.all_rows, self.eligible), select)
+        return Evidence(
+            self.model, self.space, take(self.all_rows, self.eligible), self.used[self.eligible]
+        )
 
     def data_hash(self) -> str:
         """SHA-256 of the columns that the study reads, whatever file they came in."""
@@ -262,17 +262,6 @@ def _undefined(model: Model, space: Space, rows: Rows) -> list[tuple[str, Array]
         for response, y, m in zip(model.responses(), model.observed(rows), expected, strict=True)
         if response.timed
     ]
-
-
-def _passes(model: Model, space: Space, rules: list[Rule], rows: Rows) -> Array:
-    dropped = np.zeros(len(rows[TIME]), bool)
-    with np.errstate(all="ignore"):
-        for rule in rules:
-            dropped |= rule.drops(rows)
-        kept = np.flatnonzero(~dropped)
-        for _, marked in _undefined(model, space, take(rows, kept)):
-            dropped[kept[marked]] = True
-    return ~dropped
 
 
 def _require_rows(reasons: Array, order: list[str]) -> None:

@@ -90,7 +90,7 @@ def _result(problem: Problem, calibration: Calibration, samples: Samples, stages
             "held": estimates.held_parameters(calibration, samples),
             "skill": scored.skill,
             "errors": estimates.error_estimates(calibration),
-            "driver_noise": estimates.driver_noise_estimates(calibration, refitter.used),
+            "driver_noise": estimates.driver_noise_estimates(calibration),
             "splits": splits,
             "profiles": estimates.profile_likelihoods(calibration, samples)
             if study.validation.profiles

@@ -1,0 +1,226 @@
+"""The fit that error-free drivers would give, by regression calibration (Carroll et al. 2006).
+
+Each noisy driver is replaced by its expected true value: the reading, less the share of its
+surprise that is error. The response tells that share, since it follows a real surprise and ignores
+an error, so the shares are fitted with the constants, and their uncertainty joins the constants'.
+What doubt remains about each true driver widens that row's error scale.
+"""
+
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+from scipy.optimize import lsq_linear
+
+from fitflux.arrays import Array
+from fitflux.inference.driver_noise import DriverNoise
+from fitflux.inference.likelihood import Likelihood, Linearised
+from fitflux.inference.optimum import log_density, optimise
+from fitflux.inference.settings import ErrorSettings
+from fitflux.tower.rows import Rows
+
+# Where the model bends, doubt about a driver moves the response's mean but not its median. A
+# robust fit finds a centre between the two: halfway is taken, and anywhere between is allowed for.
+_BEND_SHARE, BEND_SHARE_SD = 0.5, 12**-0.5
+_MOST_ROUNDS, _SETTLED = 8, 0.02
+_STEP = 1e-4
+
+
+@dataclass(frozen=True)
+class Fit:
+    """A likelihood and its optimum, with what the correction adds to their uncertainty.
+
+    For each response, ``share_slopes`` are (shares, rows) slopes of the model, and ``bends`` the
+    mean less the median. ``error_sds`` are the drivers' typical random errors.
+    """
+
+    likelihood: Likelihood
+    centre: Array
+    share_slopes: list[Array] = field(default_factory=list)
+    share_precision: Array = field(default_factory=lambda: np.zeros(0))
+    bends: list[Array] = field(default_factory=list)
+    error_sds: dict[str, float] = field(default_factory=dict)
+
+    def linearised(self) -> tuple[list[Linearised], Array]:
+        """The responses near the optimum and the prior's precision, for constants then shares."""
+        parts, prior = (
+            self.likelihood.linearised(self.centre),
+            self.likelihood.space.prior_precision,
+        )
+        if self.share_slopes:
+            more = zip(parts, self.share_slopes, self.likelihood.inverse_scales, strict=True)
+            parts = [
+                replace(part, slopes=np.vstack([part.slopes, slopes * weight]))
+                for part, slopes, weight in more
+            ]
+        return parts, np.diag(np.concatenate([np.diag(prior), self.share_precision]))
+
+
+class _Drivers:
+    """The drivers under any shares: one for each noisy driver and each sign that it takes."""
+
+    def __init__(self, plain: Likelihood, noises: list[DriverNoise]) -> None:
+        self.plain, self.noises = plain, noises
+        self.groups = [(n, m) for n in noises for m in (n.upward, ~n.upward) if m.any()]
+        self.mean, self.sd = np.array([noise.prior for noise, _ in self.groups]).T
+
+    def gains(self, shares: Array, noise: DriverNoise) -> Array:
+        """Each row's own share: larger where the file states a larger error."""
+        share = sum(
+            s * members
+            for s, (own, members) in zip(shares, self.groups, strict=True)
+            if own is noise
+        )
+        return share * noise.stated / (share * noise.stated + 1 - share)
+
+    def moved(self, noise: DriverNoise, rows: Rows, change: Array) -> Array:
+        """A driver that is always positive, such as u*, stays so."""
+        series = rows[noise.column]
+        return np.maximum(series + change, series / 2) if (series > 0).all() else series + change
+
+    def denoised(self, shares: Array) -> Rows:
+        rows = self.plain.rows
+        return rows | {
+            n.column: self.moved(n, rows, -self.gains(shares, n) * n.surprise) for n in self.noises
+        }
+
+    def expected(self, rows: Rows, centre: Array) -> list[Array]:
+        model, space = self.plain.model, self.plain.space
+        with np.errstate(all="ignore"):
+            return model.expected(space.values_at(centre), model.prepare(rows, space.held))
+
+    def doubt(
+        self, shares: Array, rows: Rows, centre: Array, expected: list[Array]
+    ) -> tuple[list[Array], list[Array]]:
+        """For each response, the variance and the bend that come from the drivers' remaining sd."""
+        variances, bends = ([np.zeros(len(m)) for m in expected] for _ in range(2))
+        for noise in self.noises:
+            gain = self.gains(shares, noise)
+            sd = np.sqrt(noise.variance * gain * (1 - gain))
+            ends = [
+                self.expected(rows | {noise.column: self.moved(noise, rows, k * sd)}, centre)
+                for k in (1, -1)
+            ]
+            for variance, bend, middle, above, below in zip(
+                variances, bends, expected, *ends, strict=True
+            ):
+                variance += _finite((above - below) / 2) ** 2
+                bend += _finite((above + below) / 2 - middle)
+        return variances, bends
+
+    def slopes(
+        self, shares: Array, rows: Rows, centre: Array, expected: list[Array]
+    ) -> list[Array]:
+        """For each response, (shares, rows). A driver's two signs share no row, so one step serves."""
+        step = np.where(shares > 0.5, -_STEP, _STEP)
+        stepped = self.denoised(shares + step)
+        after = {
+            n.column: self.expected(rows | {n.column: stepped[n.column]}, centre)
+            for n in self.noises
+        }
+        return [
+            np.array(
+                [
+                    _finite(after[n.column][i] - m) * (members if response.timed else 0) / h
+                    for (n, members), h in zip(self.groups, step, strict=True)
+                ]
+            )
+            for i, (response, m) in enumerate(
+                zip(self.plain.model.responses(), expected, strict=True)
+            )
+        ]
+
+
+def _finite(values: Array) -> Array:
+    return np.where(np.isfinite(values), values, 0.0)
+
+
+def correct(plain: Fit, noises: list[DriverNoise], settings: ErrorSettings) -> Fit:
+    """``noises`` are of the plain fit's rows."""
+    base = plain.likelihood
+    drivers = _Drivers(base, _where_defined(plain, noises))
+    shares, centre = np.zeros(len(drivers.groups)), plain.centre
+    slopes = drivers.slopes(shares, base.rows, centre, base.expected(centre))
+    fit = Fit(base, centre, slopes, drivers.sd**-2.0)
+    for number in range(_MOST_ROUNDS):
+        centre, better = _joint_step(fit, shares, drivers.mean)
+        settled = number > 0 and np.abs(better - shares).max() < _SETTLED
+        shares = better
+        rows = drivers.denoised(shares)
+        likelihood = Likelihood(base.model, base.space, rows)
+        expected = likelihood.expected(centre)
+        variances, bends = drivers.doubt(shares, rows, centre, expected)
+        likelihood = likelihood.shifted([-_BEND_SHARE * bend for bend in bends])
+        likelihood = likelihood.with_fitted_errors(
+            centre, settings, fit.likelihood.errors, variances
+        )
+        slopes = drivers.slopes(shares, rows, centre, expected)
+        fit = Fit(
+            likelihood,
+            optimise(likelihood, centre) if settled or number == _MOST_ROUNDS - 1 else centre,
+            slopes,
+            fit.share_precision,
+            bends,
+        )
+        if settled:
+            break
+    sds = {
+        n.column: float(np.median(np.sqrt(drivers.gains(shares, n) * n.variance)))
+        for n in drivers.noises
+    }
+    return replace(fit, error_sds=sds)
+
+
+def _where_defined(plain: Fit, noises: list[DriverNoise]) -> list[DriverNoise]:
+    """A row keeps its readings if the model would be undefined without their surprises."""
+    drivers = _Drivers(plain.likelihood, noises)
+    expected = drivers.expected(drivers.denoised(np.ones(len(drivers.groups))), plain.centre)
+    timed = [
+        m
+        for m, response in zip(expected, plain.likelihood.model.responses(), strict=True)
+        if response.timed
+    ]
+    return [
+        replace(noise, surprise=noise.surprise * np.isfinite(timed).all(axis=0)) for noise in noises
+    ]
+
+
+def _joint_step(fit: Fit, shares: Array, prior_shares: Array) -> tuple[Array, Array]:
+    """Better constants and shares, by reweighted least squares on the linearised model."""
+    likelihood, ndim = fit.likelihood, len(fit.centre)
+    parts, prior = fit.linearised()
+    space = likelihood.space
+    pull = np.concatenate(
+        [
+            -space.prior_residuals(fit.centre) * space.inverse_sd,
+            fit.share_precision * (prior_shares - shares),
+        ]
+    )
+    point = np.concatenate([fit.centre, shares])
+    step = np.zeros(len(prior))
+    for _ in range(5):
+        curvature, gradient = prior.copy(), pull.copy()
+        for part in parts:
+            weighted = part.slopes * part.errors.weight(part.z - step @ part.slopes)
+            curvature += weighted @ part.slopes.T
+            gradient += weighted @ part.z
+        step = _bounded_step(curvature, gradient, point)
+    better = np.clip(shares + step[ndim:], 0.0, 1.0)
+    return _constants_for(fit, step), better
+
+
+def _bounded_step(curvature: Array, gradient: Array, point: Array) -> Array:
+    """The minimum of a quadratic within the unit box."""
+    scale = np.sqrt(np.diag(curvature))
+    root = np.linalg.cholesky(curvature / np.outer(scale, scale) + 1e-12 * np.eye(len(point)))
+    target = np.linalg.solve(root, gradient / scale)
+    return (
+        lsq_linear(root.T, target, (-point * scale, (1 - point) * scale), method="bvls").x / scale
+    )
+
+
+def _constants_for(fit: Fit, step: Array) -> Array:
+    """The optimum once the shares have taken their step, which a linear step would overshoot."""
+    ndim = len(fit.centre)
+    moved = fit.likelihood.shifted([-step[ndim:] @ slopes for slopes in fit.share_slopes])
+    starts = np.clip([fit.centre, fit.centre + step[:ndim]], 1e-9, 1 - 1e-9)
+    return optimise(moved, starts[log_density(moved, starts).argmax()], tolerance=0.05)

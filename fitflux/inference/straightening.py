@@ -1,0 +1,85 @@
+"""Coordinates in which a curved ridge of the posterior is straight.
+
+The loosest parameter is left as it is. Each tighter one is replaced by its distance from a
+polynomial in those before it. That is a shear: it has an exact inverse and keeps volumes, so the
+posterior density is the same function in both coordinates.
+"""
+
+from itertools import combinations_with_replacement
+
+import numpy as np
+
+from fitflux.arrays import Array
+
+# A polynomial's terms are fitted to at least this many distinct points each.
+_POINTS_PER_TERM = 12
+_MOST_TERMS = 130
+# A bend is used only if it leaves under this share of the variance that a straight line leaves.
+_WORTHWHILE = 0.8
+
+
+class Straightening:
+    """Fitted to (draws, ndim). With no draws it changes nothing."""
+
+    def __init__(self, draws: Array | None = None) -> None:
+        self._shears: list[tuple[int, Array, Array]] = []
+        if draws is None:
+            return
+        self._mean, self._sd = draws.mean(axis=0), draws.std(axis=0) + 1e-300
+        self._limits = np.quantile((draws - self._mean) / self._sd, [0.001, 0.999], axis=0)
+        most = min(len(np.unique(draws[:, 0])) // _POINTS_PER_TERM, _MOST_TERMS)
+        order, factors = _loosest_first(draws), self._factors(draws)
+        for position, axis in enumerate(order[1:], 1):
+            # A term is a product of factors; the last factor is one, which gives the lower orders.
+            choices = [*order[:position], draws.shape[1]]
+            line, *curves = (
+                np.array([*combinations_with_replacement(choices, degree)])
+                for degree in (1, 2, 3, 4)
+            )
+            if usable := [terms for terms in curves if len(terms) <= most]:
+                _, straight = _regression(factors, line, draws[:, axis])
+                coefficients, curved = _regression(factors, usable[-1], draws[:, axis])
+                if curved < _WORTHWHILE * straight:
+                    self._shears.append((axis, usable[-1], coefficients))
+
+    def _factors(self, points: Array) -> Array:
+        """(ndim + 1, points). Beyond the draws the polynomials are held level."""
+        inside = np.clip((points - self._mean) / self._sd, *self._limits)
+        return np.vstack([inside.T, np.ones(len(points))])
+
+    def straighten(self, points: Array) -> Array:
+        straight = points.copy()
+        for axis, terms, coefficients in self._shears:
+            straight[:, axis] -= coefficients @ self._factors(points)[terms].prod(axis=1)
+        return straight
+
+    def bend(self, straight: Array) -> Array:
+        points = straight.copy()
+        for axis, terms, coefficients in self._shears:
+            points[:, axis] += coefficients @ self._factors(points)[terms].prod(axis=1)
+        return points
+
+
+def _regression(factors: Array, terms: Array, target: Array) -> tuple[Array, float]:
+    """Coefficients, and the variance that they leave."""
+    design = factors[terms].prod(axis=1)
+    gram = design @ design.T
+    coefficients = np.linalg.solve(
+        gram + 1e-7 * np.diag(np.diag(gram)) + 1e-12 * np.eye(len(gram)), design @ target
+    )
+    return coefficients, float(np.var(target - coefficients @ design))
+
+
+def _loosest_first(draws: Array) -> list[int]:
+    """At each step, the axis with the most variance that those before it do not explain."""
+    covariance = np.atleast_2d(np.cov(draws.T))
+    order: list[int] = []
+    for _ in covariance:
+        axis = max(
+            (i for i in range(len(covariance)) if i not in order), key=lambda i: covariance[i, i]
+        )
+        order.append(axis)
+        covariance = covariance - np.outer(covariance[axis], covariance[axis]) / max(
+            covariance[axis, axis], 1e-300
+        )
+    return order
