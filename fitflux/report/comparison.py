@@ -44,7 +44,7 @@ def render(comparison: Comparison) -> str:
     )
 
 
-def _between(low: float, high: float) -> str:
+def _between(low: float | None, high: float | None) -> str:
     known = numbers.is_finite(low)
     return f"{numbers.number(low)} to {numbers.number(high)}" if known else numbers.MISSING
 
@@ -68,8 +68,8 @@ def _statistics(comparison: Comparison) -> Table:
         for name, row in summary["methods"].items()
     ]
     caption = (
-        "The trimmed mean leaves out the lowest and the highest tenth. The ratio is of that mean to "
-        "eddy covariance's, and says little where a flux of both signs averages near zero; its "
+        "The trimmed mean leaves out the lowest and the highest tenth. The ratio is of that mean "
+        "to eddy covariance's, and says little where a flux of both signs averages near zero; its "
         "interval comes from blocks of days. Methods not marked otherwise use published constants."
     )
     return Table(numbers.with_unit(summary["quantity"], summary["unit"]), caption, records)
@@ -138,7 +138,7 @@ def _tests(comparison: Comparison) -> list[Block]:
     ]
     caption = (
         "Each ratio is 1 if the method's assumption holds. Intervals come from blocks of days. "
-        "Rows lost pass the screens, but lack a column that the test needs or a neighbouring period."
+        "Rows lost pass the screens, but lack one of the test's columns or a neighbouring period."
     )
     figures = map(picture, comparison.figures["tests"])
     return [Table("", caption, records), *figures] if records else []
@@ -158,8 +158,8 @@ def _nox(comparison: Comparison) -> list[Block]:
     ]
     caption = (
         f"From gradients, with {nox['phi']}. Upward is positive. A yearly rate is the mean over "
-        f"the {nox['hours_covered']} hours of the day that have rows, and stands for a year only if "
-        "the record does. NOx is conserved between the levels; NO and NO₂ react, uncorrected."
+        f"the {nox['hours_covered']} hours of the day that have rows, and stands for a year only "
+        "if the record does. NOx is conserved between the levels; NO and NO₂ react, uncorrected."
     )
     simulated = ["This budget is of simulated data."] if comparison.summary["simulated"] else []
     figures = map(picture, comparison.figures["nox"])

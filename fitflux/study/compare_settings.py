@@ -15,8 +15,8 @@ class CompareSettings(BaseModel):
 
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
 
-    gradient_heights: Heights | None = Field(None, min_length=2)
-    mgm_heights: Heights | None = Field(None, min_length=2, max_length=2)
+    gradient_heights: Heights | None = Field(default=None, min_length=2)
+    mgm_heights: Heights | None = Field(default=None, min_length=2, max_length=2)
     reference: str | None = None
     other_fluxes: list[str] | None = None
 

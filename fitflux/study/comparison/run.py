@@ -56,11 +56,8 @@ class _Run:
         self.reasons = tower.problem.reasons.copy()
         scalar = tower.scalar
         self.rows = tower.rows([tower.problem.model.flux_column], "a comparison")
-        self.quantity, self.unit, self.factor = (
-            tower.problem.model.flux_column,
-            scalar.flux_unit,
-            1.0,
-        )
+        self.quantity, self.unit = tower.problem.model.flux_column, scalar.flux_unit
+        self.factor: Array | float = 1.0
         if scalar.name not in _AS_FLUX:
             rows = tower.rows([scalar.concentration, "TA", "PA"], "a deposition velocity")
             self.quantity, self.unit = "Vd", "cm s⁻¹"
@@ -135,9 +132,7 @@ class _Run:
             "tests": records,
             "nox": nox and nox.about | {"budget": nox.table.to_dict("records")},
         }
-        bins = [
-            (s.label, *point) for s in phi for point in zip(s.x, s.y, s.low, s.high, strict=True)
-        ]
+        bins = [(s.label, *point) for s in phi for point in np.array([s.x, s.y, s.low, s.high]).T]
         return Comparison(
             summary=plain(summary),
             statistics=statistics,
