@@ -60,11 +60,19 @@ def _panel_image(panel: dict[str, Any], title: str) -> Image:
 
 
 def _x_label(panel: dict[str, Any]) -> str:
-    return canvas.wrapped(panel["x_label"], 48)
+    return _broken(panel["x_label"], 48)
 
 
 def _y_label(panel: dict[str, Any]) -> str:
-    return canvas.wrapped(panel["y_label"], 32)
+    return _broken(panel["y_label"], 32)
+
+
+def _broken(label: str, width: int) -> str:
+    """A label too long for one line gives its unit a line of its own."""
+    name, bracket, unit = label.rpartition(" (")
+    if len(label) <= width or not bracket:
+        return canvas.wrapped(label, width)
+    return f"{canvas.wrapped(name, width, 2)}\n{canvas.wrapped(f'({unit}', width, 1)}"
 
 
 def _floats(values: list[float | None]) -> np.ndarray:
@@ -109,8 +117,11 @@ def _draw_panel(axes: Axes, panel: dict[str, Any]) -> None:
     axes.grid(True)
     # Steps of 3 and 6 put the ticks of a day on its quarters.
     whole_day = panel["x_label"].endswith("(h)") and 18 < np.ptp(axes.get_xlim()) < 28
-    axes.xaxis.set_major_locator(MaxNLocator(6, steps=[3, 6] if whole_day else [1, 2, 5]))
-    axes.yaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5]))
+    # Months and the like get no ticks between them.
+    counted = all(x is None or x == round(x) for series in shown for x in series["x"])
+    steps = [3, 6] if whole_day else [1, 2, 5]
+    axes.xaxis.set_major_locator(MaxNLocator(7, steps=steps, integer=counted, min_n_ticks=1))
+    axes.yaxis.set_major_locator(MaxNLocator(8, steps=[1, 2, 5]))
     if panel["log_y"]:
         _make_logarithmic(axes)
 
@@ -147,6 +158,7 @@ def _make_logarithmic(axes: Axes) -> None:
     """With plain tick labels: Matplotlib's own need the mathtext that is switched off."""
     axes.set_yscale("log")
     low, high = axes.get_ylim()
-    axes.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < 300 * low else (1,)))
+    within = (1,) if high > 300 * low else (1, 2, 5) if high > 15 * low else (1, 1.5, 2, 3, 5, 7)
+    axes.yaxis.set_major_locator(LogLocator(subs=within))
     axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
     axes.yaxis.set_minor_locator(NullLocator())

@@ -36,7 +36,7 @@ def number(value: Any, digits: int = 3, signed: bool = False) -> str:
         return fixed(float(value), 0, signed)
     if not 1e-5 <= abs(value) < 1e9:
         return f"{value:{'+' if signed else ''}.{digits - 1}e}".replace("-", "−")
-    return fixed(value, max(_decimals(value, digits), 0), signed)
+    return fixed(value, max(decimals_for(value, digits), 0), signed)
 
 
 def stated(value: float | None) -> str:
@@ -48,8 +48,7 @@ def supported(value: float | None, sd: float | None) -> str:
     """Rounded to the sd's first digit, or to its second where the first is 1 or 2."""
     if sd is None or not math.isfinite(sd) or sd <= 0:
         return number(value)
-    decimals = _decimals(sd, 1)
-    return fixed(value, decimals + (sd * 10.0**decimals < 2.95 and sd * 10.0**decimals >= 1))
+    return fixed(value, decimals_for(sd, 2) - (f"{sd:.1e}"[0] not in "12"))
 
 
 def percent(share: float | None, decimals: int = 0) -> str:
@@ -61,6 +60,7 @@ def with_unit(name: str, unit: str) -> str:
     return f"{name} ({unit or 'dimensionless'})"
 
 
-def _decimals(value: float, digits: int) -> int:
+def decimals_for(value: float, digits: int = 3) -> int:
+    """The decimal place of the last significant figure."""
     # The exponent is taken after rounding, so that 0.9996 gives 1.00 and not 1.000.
     return digits - 1 - int(f"{value:.{digits - 1}e}".partition("e")[2])

@@ -3,6 +3,8 @@
 All the cells share one pair of axes: a grid of real ones takes seconds for a dozen constants.
 """
 
+from typing import Any
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
@@ -24,7 +26,7 @@ def pairs_image(points: Array, names: list[str], units: list[str]) -> Image:
     """``points`` is (draws, constants). Call it inside `canvas.styled`."""
     count = len(names)
     side = max(min(1.5 * count, 8.4), 2.6, 0.68 * count)
-    drawing, axes = canvas.sheet(side, width=side + 1.3, left=1.2, bottom=1.15, right=0.1)
+    drawing, axes = canvas.sheet(side, width=side + 1.35, left=1.25, bottom=1.2, right=0.1)
     low, high = np.quantile(points, [0.001, 0.999], axis=0)
     span = np.where(high > low, high - low, 1.0)
     bins = np.floor((points - low) / span * _BINS)
@@ -32,7 +34,8 @@ def pairs_image(points: Array, names: list[str], units: list[str]) -> Image:
     _draw_correlations(axes, points)
     small = side / count < 1.2
     for place, (name, unit) in enumerate(zip(names, units, strict=True)):
-        label = f"{canvas.wrapped(name, 12 if small else 18, 2)}\n({unit or '–'})"
+        short = name.replace("_", "\n", 1) if small and len(name) > 9 else name
+        label = f"{short}\n({unit or '–'})"
         _label(axes, place, label, low[place], span[place], small)
     end = count * _PITCH - (_PITCH - _BINS) + 0.2
     axes.set(xlim=(-0.2, end), ylim=(end, -0.2))
@@ -80,8 +83,8 @@ def _draw_correlations(axes: Axes, points: Array) -> None:
 def _label(axes: Axes, place: int, label: str, low: float, span: float, small: bool) -> None:
     """The ticks and name of one constant, under its column and beside its row."""
     size, start = 7.5 if small else 9, place * _PITCH
-    below = {"xycoords": ("data", "axes fraction"), "ha": "center", "va": "top"}
-    beside = {"xycoords": ("axes fraction", "data"), "ha": "right", "va": "center"}
+    below: dict[str, Any] = {"xycoords": ("data", "axes fraction"), "ha": "center", "va": "top"}
+    beside: dict[str, Any] = {"xycoords": ("axes fraction", "data"), "ha": "right", "va": "center"}
 
     def write(text: str, along: float, away: float, turned: bool, under: bool) -> None:
         axes.annotate(
@@ -97,7 +100,8 @@ def _label(axes: Axes, place: int, label: str, low: float, span: float, small: b
         )
 
     # The first row holds only a histogram, whose height has no scale.
-    for tick in MaxNLocator(3 if small else 4, steps=[1, 2, 2.5, 5]).tick_values(low, low + span):
+    locator = MaxNLocator(2 if small else 4, steps=[1, 2, 2.5, 3, 4, 5])
+    for tick in locator.tick_values(low + 0.04 * span, low + 0.96 * span):
         if 0.04 <= (share := (tick - low) / span) <= 0.96:
             text = f"{stated(round(tick, 12))} ‐"
             write(text, start + share * _BINS, 0, turned=True, under=True)

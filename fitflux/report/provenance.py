@@ -1,5 +1,6 @@
 """Where a result came from, and what it takes to repeat it."""
 
+from datetime import date, datetime, timedelta
 from typing import Any
 
 from fitflux.models.diagnostics import Table
@@ -16,9 +17,14 @@ def subtitle(summary: dict[str, Any]) -> str:
     if summary["skill"]:
         parts[0] += f" for {model['label']}"
     if data["first"]:
-        parts += [f"{data['first'][:10]} to {data['last'][:10]}"]
+        parts += [f"{_day(data['first'])} to {_day(data['last'])}"]
         parts += [f"{summary['rows']['used']:,} of {summary['rows']['read']:,} rows used"]
     return " · ".join(parts)
+
+
+def _day(end: str) -> date:
+    """A period that ends at midnight belongs to the day before."""
+    return (datetime.fromisoformat(end) - timedelta(seconds=1)).date()
 
 
 def provenance_blocks(summary: dict[str, Any]) -> list[Block]:

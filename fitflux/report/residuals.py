@@ -24,7 +24,8 @@ _CAPTION = (
 
 
 def residual_blocks(result: Result) -> list[Block]:
-    summary, pictures = result.summary, []
+    summary = result.summary
+    pictures: list[Block] = []
     for place, response in enumerate(summary["errors"]["responses"], 1):
         if not response["timed"]:
             continue
@@ -34,8 +35,8 @@ def residual_blocks(result: Result) -> list[Block]:
         if len(rows):
             panels = _panels(rows, response, pd.Timedelta(minutes=summary["data"]["step_minutes"]))
             caption = "" if pictures else _CAPTION
-            pictures.append(figures.picture(Figure(response["name"], caption, panels)))
-    others: list[Block] = [*pictures[1:]]
+            pictures.append(figures.picture(Figure(f"Of {response['name']}", caption, panels)))
+    others = pictures[1:]
     return [*pictures[:1], *([Folded("The other fitted quantities", others)] if others else [])]
 
 
@@ -88,7 +89,7 @@ def _through_time(scaled: pd.Series) -> Panel:
         daily = scaled.groupby(day.astype(int)).median()
         points = Series("daily medians", "observed", daily.index.to_numpy(), daily.to_numpy())
     zero = Series("no bias", "fitted", points.x[[0, -1]], np.zeros(2))
-    label = f"day of the year, counted from 1 January {year} (days)"
+    label = f"time (days; 1 is 1 January {year})"
     return Panel(label, with_unit("scaled residual", ""), [points, zero])
 
 

@@ -27,13 +27,19 @@ def sensitivity_blocks(result: Result) -> list[Block]:
     quantity, unit = about["quantity"], about["unit"]
     charts = (f"each input by ±{about['step']:g} %", steps), ("each constant's 90 % interval", ends)
     with canvas.styled():
-        images = [_tornado(title, rows, quantity) for title, rows in charts if len(rows)]
+        images = [
+            _tornado(title, drawable, quantity)
+            for title, rows in charts
+            if len(drawable := rows[np.isfinite(rows["trimmed_mean_change"].astype(float))])
+        ]
     baseline = (
-        f"Changes are per cent of the calibrated {quantity} over the rows used, whose 10–90 % "
+        f"Changes are per cent of the formula's {quantity} over the rows used, whose 10–90 % "
         f"trimmed mean is {number(about['trimmed_mean'])} {unit} and median "
         f"{number(about['median'])} {unit}. Where upward and downward fluxes nearly cancel, a "
         "small change is a large percentage."
     )
+    if steps["input"].nunique() > _MOST_BARS:
+        baseline += f" The charts show the {_MOST_BARS} largest effects, and the tables all."
     tables = [
         _changes("One input at a time", "", steps, "Step"),
         _changes("Another formula in place of the study's", "", swaps, None),
@@ -62,11 +68,13 @@ def sensitivity_blocks(result: Result) -> list[Block]:
 
 def _tornado(title: str, rows: pd.DataFrame, quantity: str) -> Image:
     changes = rows.pivot_table("trimmed_mean_change", "input", "change", "first", sort=False)
-    changes = changes.reindex(columns=rows["change"].unique()).astype(float)
-    changes = changes.where(np.isfinite(changes))
-    changes = changes.loc[changes.abs().max(axis="columns").nlargest(_MOST_BARS).index]
+    # The lower end comes first, whichever of the two the first input has.
+    changes = changes[sorted(changes, key=lambda end: end != "low" and not end.startswith("-"))]
+    changes = changes.loc[
+        changes.astype(float).abs().max(axis="columns").nlargest(_MOST_BARS).index
+    ]
     names = [name if len(name) <= 24 else f"{name[:23]}…" for name in changes.index]
-    left = 0.25 + 0.078 * max(map(len, names), default=0)
+    left = 0.25 + 0.078 * max(map(len, names))
     drawing, axes = canvas.sheet(0.3 * max(len(names), 2), left=max(left, 0.85), top=0.55)
     lines = np.arange(len(names))
     sides = zip(changes, (-0.19, 0.19), (canvas.ORANGE, canvas.BLUE), strict=False)
@@ -75,9 +83,7 @@ def _tornado(title: str, rows: pd.DataFrame, quantity: str) -> Image:
         axes.barh(lines + shift, changes[change], 0.38, color=colour, label=label)
     axes.axvline(0, color=canvas.INK, lw=0.8)
     axes.set_yticks(lines, names)
-    axes.set(
-        ylim=(max(len(names), 1) - 0.4, -0.6), xlabel=f"trimmed mean of {quantity}: change (%)"
-    )
+    axes.set(ylim=(len(names) - 0.4, -0.6), xlabel=f"trimmed mean of {quantity}: change (%)")
     axes.locator_params("x", nbins=5, steps=[1, 2, 5])
     axes.grid(True, axis="x")
     axes.set_title(title, loc="left", y=1, pad=19)

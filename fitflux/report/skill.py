@@ -4,7 +4,7 @@ from typing import Any
 
 from fitflux.models.diagnostics import Table
 from fitflux.report.blocks import Block
-from fitflux.report.numbers import fixed, number, percent
+from fitflux.report.numbers import decimals_for, fixed, percent
 from fitflux.study.result import Result
 
 # A way's name, and what a reader needs to be told of it. {period} is the study's name for it.
@@ -21,16 +21,17 @@ _WAYS = {
         "measurement gives; the other rows pull those back towards the range seen at this site.",
     ),
     "from_profiles": (
-        "No EC: profiles",
+        "No EC, from profiles",
         "calibrated, with no eddy covariance: u* and L come from wind and temperature profiles.",
     ),
     "from_variances": (
-        "No EC: variances",
+        "No EC, from variances",
         "calibrated, with no eddy covariance: u* and L come from variances.",
     ),
     "validation": ("{period}, calibrated", "a period that was kept out of the fit altogether."),
     "validation_literature": ("{period}, literature", "the same period, published constants."),
 }
+_OFTEN = 0.1
 _SCORES = (
     "Bias is estimated minus measured. MAE is the mean absolute error, and APE is that over the "
     "mean size of the measured flux. Ratios are estimated over measured: the median of the rows, "
@@ -45,13 +46,19 @@ def skill_blocks(result: Result) -> list[Block]:
         return ["This model gives no flux, so there is none to score."]
     ways = {way: _way(way, result.study.validation.name) for way in skill}
     unit, minutes = summary["model"]["flux_unit"], summary["data"]["step_minutes"]
+    # One number of decimals for every error, so that a column can be read down.
+    decimals = max(decimals_for(min((s["mae"] for s in skill.values() if s["mae"]), default=1)), 0)
+    directions = _directions(result)
     blocks: list[Block] = [
         f"The estimate of {summary['model']['flux']} is set against eddy covariance (EC) on the "
         "rows that pass the screens. It takes nothing from the flux that it is scored against.",
         Table(
-            f"Single periods of {minutes:g} minutes",
+            f"Single periods of {minutes:g} minutes (errors in {unit})",
             _SCORES,
-            [_record(ways[way][0], "Rows", scores, unit) for way, scores in skill.items()],
+            [
+                _record(ways[way][0], "Rows", scores, decimals, directions)
+                for way, scores in skill.items()
+            ],
         ),
         [f"{name}: {meaning}" for name, meaning in ways.values() if meaning],
     ]
@@ -65,12 +72,14 @@ def skill_blocks(result: Result) -> list[Block]:
         cause = "the record is too short" if result.study.validation.folds > 1 else "it is off"
         blocks.append(f"There is no cross-validation, because {cause}.")
     daily = [
-        _record(ways[way][0], "Days", scores["daily"], unit)
+        _record(ways[way][0], "Days", scores["daily"], decimals, directions)
         for way, scores in skill.items()
         if scores["daily"]["n"] > 1
     ]
     caption = "Means over the rows used on each day, so not over 24 hours."
-    return [*blocks, Table("Daily means", caption, daily) if daily else "Too few days to score."]
+    if not daily:
+        return [*blocks, "There are too few days to score daily means."]
+    return [*blocks, Table(f"Daily means (errors in {unit})", caption, daily)]
 
 
 def _way(key: str, period: str) -> tuple[str, str]:
@@ -78,17 +87,23 @@ def _way(key: str, period: str) -> tuple[str, str]:
     return name.replace("{period}", period[:1].upper() + period[1:]), meaning
 
 
-def _record(name: str, counted: str, scores: dict[str, Any], unit: str) -> dict[str, Any]:
-    unbroken = unit.replace(" ", "\N{NO-BREAK SPACE}")
+def _record(
+    name: str, counted: str, scores: dict[str, Any], decimals: int, directions: list[str]
+) -> dict[str, Any]:
     return {
         "Estimate": name,
         counted: scores["n"],
-        f"Bias ({unbroken})": number(scores["bias"], 2, signed=True),
-        f"MAE ({unbroken})": scores["mae"],
-        f"RMSE ({unbroken})": scores["rmse"],
+        "Bias": fixed(scores["bias"], decimals, signed=True),
+        "MAE": fixed(scores["mae"], decimals),
+        "RMSE": fixed(scores["rmse"], decimals),
         "r": fixed(scores["r"], 2),
         "APE (%)": fixed(scores["ape"], 0),
         "Median ratio": fixed(scores["median_ratio"], 2),
-        "Upward ratio": fixed(scores["upward_ratio"], 2),
-        "Downward ratio": fixed(scores["downward_ratio"], 2),
-    }
+    } | {f"{way.title()} ratio": fixed(scores[f"{way}_ratio"], 2) for way in directions}
+
+
+def _directions(result: Result) -> list[str]:
+    """Those in which the flux often runs. A depositing gas is upward only by noise."""
+    measured = result.predictions.loc[result.predictions["used"], "measured"]
+    shares = {"upward": (measured > 0).mean(), "downward": (measured < 0).mean()}
+    return [direction for direction, share in shares.items() if share >= _OFTEN]

@@ -15,6 +15,7 @@ _SDS_IN_AN_INTERVAL = 3.29
 _CAPTION = (
     "Each part is fitted by itself; bars are 90 % intervals, and the band is that of the whole "
     "record. p is the chance of so large a spread if the constant were the same in every part. "
+    "(The checklist multiplies the smallest p by the number of constants tested.) "
     "Alternate weeks share their seasons and winds, so they show what agreement looks like."
 )
 
@@ -32,7 +33,7 @@ def split_blocks(result: Result) -> list[Block]:
         images = [_forest(name, p, splits) for name, p in parameters.items()]
     blocks: list[Block] = [Picture("", _CAPTION, images)]
     if absent := [name for name in ("season", "wind sector") if name not in splits]:
-        blocks.append(f"There are not two parts with enough rows by {' or by '.join(absent)}.")
+        blocks.append(f"Too few rows lie in a second {' or '.join(absent)} for a comparison.")
     tables: list[Block] = [_table(name, split, parameters) for name, split in splits.items()]
     return [*blocks, Folded("The same as tables", tables)]
 
@@ -65,7 +66,7 @@ def _forest(name: str, parameter: dict[str, Any], splits: dict[str, Any]) -> Ima
     axes.plot(value, y, "o", color=canvas.INK, ms=4)
     axes.set(ylim=(line - 0.7, -0.7), yticks=[], xlabel=with_unit(name, parameter["unit"]))
     axes.use_sticky_edges = False
-    axes.locator_params("x", nbins=5, steps=[1, 2, 5])
+    axes.locator_params("x", nbins=6, steps=[1, 2, 5])
     doubt = "" if parameter["verdict"] == "identified" else f" ({parameter['verdict']})"
     axes.set_title(name + doubt, loc="left")
     return canvas.image(drawing, f"{name} with its 90 % interval, by {', '.join(splits)}.")
@@ -75,7 +76,7 @@ def _table(division: str, split: dict[str, Any], parameters: dict[str, Any]) -> 
     def cell(estimate: dict[str, Any]) -> str:
         value, low, high = (estimate[key] for key in ("value", "low", "high"))
         sd = (high - low) / _SDS_IN_AN_INTERVAL if is_finite(low) and is_finite(high) else None
-        return f"{supported(value, sd)} ({supported(low, sd)} to {supported(high, sd)})"
+        return f"{supported(value, sd)}\n({supported(low, sd)} to {supported(high, sd)})"
 
     records = [
         {"Constant": f"{name} ({p['unit']})" if p["unit"] else name}

@@ -29,7 +29,7 @@ def uncertainty_blocks(result: Result) -> list[Block]:
             f"Errors persist, so the record counts as {number(errors['blocks'], 2)} independent "
             f"blocks of {number(errors['block_days'], 2)} days, not as "
             f"{summary['rows']['used']:,} independent rows. Against a fit that takes rows as "
-            f"independent and drivers as exact, the intervals are wider by: {factors}."
+            f"independent, the intervals are wider by: {factors}."
         )
     if not summary["driver_noise"]:
         return [*blocks, "No correction was made for random error in the drivers."]
