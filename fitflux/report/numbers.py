@@ -41,7 +41,9 @@ def number(value: Any, digits: int = 3, signed: bool = False) -> str:
 
 def stated(value: float | None) -> str:
     """A value that someone wrote down, such as a bound or a literature constant: no padding."""
-    return MISSING if value is None else f"{value + 0.0:,.5g}".replace("-", "−")
+    if value is None or abs(value) >= 1e4:
+        return number(value)
+    return f"{value + 0.0:,.5g}".replace("-", "−")
 
 
 def supported(value: float | None, sd: float | None) -> str:
