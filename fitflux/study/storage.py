@@ -21,6 +21,7 @@ from fitflux.study.paths import located
 from fitflux.study.plain import json_bytes
 from fitflux.study.result import FORMAT_VERSION, Result
 from fitflux.study.spec import Study
+from fitflux.tower.delimited import _EXACT
 from fitflux.tower.rows import MIDDLE, TIME
 from fitflux.tower.writing import csv_text, restore, table_text
 
@@ -170,10 +171,10 @@ def _draws(file: Any, names: dict[str, Any]) -> dict[str, Any]:
 def _table(file: io.BytesIO) -> pd.DataFrame:
     frame = pd.read_csv(
         file,
-        float_precision="round_trip",
         dtype=dict.fromkeys(_TEXT_COLUMNS, str),
         keep_default_na=False,
         na_values=[""],
+        **_EXACT,
     )
     texts = {name: frame[name].fillna("").map(restore) for name in _TEXT_COLUMNS if name in frame}
     stamps = {
