@@ -160,7 +160,9 @@ def _local(workers: int) -> Iterator[Any]:
     environment = before | {"MALLOC_TRIM_THRESHOLD_": None}
     with ExitStack() as stack:
         # Dask sets these in this process too, for its workers to inherit.
-        stack.callback(_put_back, {name: os.environ.get(name) for name in environment})
+        stack.callback(
+            _put_back, {name: os.environ.get(name) for name in [*environment, "PYTHONHASHSEED"]}
+        )
         stack.enter_context(dask.config.set({"distributed.nanny.pre-spawn-environ": environment}))
         try:
             cluster = LocalCluster(
