@@ -59,15 +59,16 @@ def _statistics(comparison: Comparison) -> Table:
                 None if name == MEASURED else row["ratio_low"], row["ratio_high"]
             ),
             "trimmed mean": row["trimmed_mean"],
-            **{f"{key[1:]} %": row[key] for key in ("p10", "p25")},
+            **{f"{key[1:]}th": row[key] for key in ("p10", "p25")},
             "median": row["median"],
-            **{f"{key[1:]} %": row[key] for key in ("p75", "p90")},
+            **{f"{key[1:]}th": row[key] for key in ("p75", "p90")},
             "MAE": row["mae"],
             "r": row["r"],
         }
         for name, row in summary["methods"].items()
     ]
     caption = (
+        "The 10th to 90th are percentiles. "
         "The trimmed mean leaves out the lowest and the highest tenth. The ratio is of that mean "
         "to eddy covariance's, and says little where a flux of both signs averages near zero; its "
         "interval comes from blocks of days. Methods not marked otherwise use published constants."

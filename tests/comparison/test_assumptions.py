@@ -66,6 +66,13 @@ def test_a_second_tower_is_compared_for_a_flux_of_both_signs(heat):
     assert [north["ratio"], level["ratio"]] == approx([0.8, 1], rel=0.03)
 
 
+def test_a_level_with_next_to_no_rows_is_undecided(heat, tmp_path):
+    table = heat.table.assign(H_40m=heat.weather["H"].iloc[:1], H_50m=heat.weather["H"])
+    tests = fitflux.compare(heat.study, tmp_path, data=table).tests.set_index("subject")
+    assert tests.loc["H_40m over H", ["verdict", "rows"]].tolist() == ["undecided", 0]
+    assert tests.loc["H_50m over H", "ratio"] == approx(1, rel=0.03)
+
+
 def test_a_result_is_compared_as_apply_gives_it(heat, heat_fit):
     comparison = fitflux.compare(heat.study, results=[heat_fit, heat_fit], data=heat.table)
     applied = heat_fit.predict(heat.table)["flux"].to_numpy()

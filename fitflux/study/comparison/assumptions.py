@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import replace
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -31,8 +30,8 @@ _STABLE_ZETA = 0.25
 _WIDEST = 0.25
 
 
-def _blocks(tower: Tower, among: Array) -> Jackknife:
-    if among.sum() < FEWEST_ROWS:
+def _blocks(tower: Tower, among: Array, fewest: int = FEWEST_ROWS) -> Jackknife:
+    if among.sum() < fewest:
         raise UnsupportedError(
             f"only {among.sum()} screened rows are complete and have a complete neighbour."
         )
@@ -77,7 +76,7 @@ def shared_phi(tower: Tower) -> tuple[list[Record], list[Series]]:
     records = [record("neutral and unstable air", 0.0)]
     if (both & (inverse_length(own.rows, tower.site) > 0)).sum() >= FEWEST_ROWS:
         records.append(record(f"ζ = {_STABLE_ZETA}", _STABLE_ZETA))
-    return records, [own.by_stability(both), replace(other.by_stability(both), role="other")]
+    return records, [own.by_stability(both), other.by_stability(both)]
 
 
 def _slope(y: Array, x: Array, instrument: Array, among: Array) -> float:
@@ -92,7 +91,10 @@ def mean_of_intervals(tower: Tower, results: Sequence[Result]) -> list[Record]:
     between = [z for z in tower.levels(tower.scalar) if every[0] <= z <= every[-1]]
     heights = every if len(every) > 2 else between
     if len(heights) < 3:
-        raise UnsupportedError(f"it needs three levels or more, and there are {span(every)} only.")
+        raise UnsupportedError(
+            f"it needs three levels or more, and the file has none between {every[0]:g} and "
+            f"{every[-1]:g} m. Name others in [compare] gradient_heights."
+        )
     model = tower.gradient(tower.scalar, heights)
     method, measured = method_for(tower, model), tower.problem.all_rows[model.flux_column]
     literature = literature_values(model.parameters())
@@ -125,7 +127,8 @@ def constant_flux(tower: Tower) -> list[Record]:
             continue
         complete = tower.problem.used & np.isfinite(own + other)
         instrument = tower.beside(own + other, complete)
-        jackknife = _blocks(tower, complete & np.isfinite(instrument))
+        # A pair with too few rows is undecided, and leaves the other pairs their test.
+        jackknife = _blocks(tower, complete & np.isfinite(instrument), fewest=0)
         ratios = [_slope(other, own, instrument, sample) for sample in jackknife.samples]
         records.append(_record(tower, f"{column} over {name}", jackknife, ratios))
     if not records:
