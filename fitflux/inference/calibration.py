@@ -9,12 +9,13 @@ from fitflux.inference import sandwich
 from fitflux.inference.correction import BEND_SHARE_SD, Fit, correct
 from fitflux.inference.driver_noise import DriverNoise, estimate_driver_noise
 from fitflux.inference.likelihood import Likelihood
-from fitflux.inference.optimum import distinct, optimise, search
+from fitflux.inference.optimum import SAME_OPTIMUM, distinct, optimise, search
 from fitflux.inference.posterior import Posterior
-from fitflux.inference.sandwich import Blocks, Widening
+from fitflux.inference.sandwich import Blocks
 from fitflux.inference.settings import ErrorSettings
 from fitflux.inference.space import Space
 from fitflux.inference.stages import stream
+from fitflux.inference.widening import Widening
 from fitflux.models.base import Model
 from fitflux.tower.rows import TIME, Rows, take
 
@@ -86,24 +87,14 @@ def calibrate(
 
     blocks = Blocks.covering(likelihood.rows[TIME], settings.block_days)
     posterior = Posterior(fit.likelihood, fit.centre, _widening(fit, blocks, settings.persist))
-    peak = posterior.in_box(fit.centre[None])
-    rivals = others[
-        (_fall(plain, others) * posterior.widening.factor(others - plain.centre)) < 3 * _NEGLIGIBLE
-    ]
-    rivals = np.reshape(
-        [optimise(fit.likelihood, rival, 0.05) for rival in rivals], (-1, posterior.ndim)
+    modes = distinct(
+        fit.likelihood, np.array([fit.centre, *(optimise(fit.likelihood, x, 0.05) for x in others)])
     )
-    rivals = rivals[
-        (posterior.in_box(rivals) > peak - _NEGLIGIBLE)
-        & (np.abs(rivals - fit.centre).max(axis=1) > 0.01)
-    ]
+    rivals = modes[np.abs(modes - fit.centre).max(axis=1) > SAME_OPTIMUM]
+    rivals = rivals[posterior.in_box(rivals) > posterior.in_box(fit.centre[None]) - _NEGLIGIBLE]
     return Calibration(
         posterior, plain.centre, np.vstack([fit.centre, rivals]), noises, fit.error_sds, blocks
     )
-
-
-def _fall(fit: Fit, points: Array) -> Array:
-    return fit.likelihood(fit.centre[None]) - fit.likelihood(points)
 
 
 def _fit_with_errors(likelihood: Likelihood, centre: Array, settings: ErrorSettings) -> Fit:
@@ -128,7 +119,11 @@ def _other_optima(best: Fit, seed: int) -> Array:
         thinned = full.thinned(some)
     known = optimise(thinned, best.centre, tolerance=0.05)
     found = search(thinned, known, full.model.starts, stream(seed, "search"))
-    new = [optimise(full, x, tolerance=0.01) for x in found[:4] if np.abs(x - known).max() > 0.01]
+    new = [
+        optimise(full, x, tolerance=0.01)
+        for x in found[:4]
+        if np.abs(x - known).max() > SAME_OPTIMUM
+    ]
     return distinct(full, np.array([best.centre, *new]))
 
 
@@ -150,6 +145,4 @@ def _widening(fit: Fit, blocks: Blocks, persist: bool) -> Widening:
     own = len(fit.centre)
     variance[own:, own:] += prior[own:, own:]
     carried = joint[:own, :own] @ np.linalg.inv(joint)[:own]
-    return Widening.from_variance(
-        joint[:own, :own], carried @ variance @ carried.T, prior[:own, :own]
-    )
+    return Widening(parts, joint[:own, :own], carried @ variance @ carried.T, prior[:own, :own])

@@ -18,7 +18,7 @@ from fitflux.models.base import Model
 from fitflux.tower.rows import TIME, Rows, take
 
 # Points are evaluated in groups of about this many values, which stay in the processor's cache.
-_CACHE_VALUES = 40_000
+_CACHE_VALUES = 100_000
 _STEP = 1e-7
 
 
@@ -106,7 +106,15 @@ class Likelihood:
 
     def __call__(self, box: Array) -> Array:
         """The log-likelihood, up to a constant, at each of (points, ndim); -inf where invalid."""
+        return self.evaluate(box)[0]
+
+    def evaluate(self, box: Array, probes: list[Array] | None = None) -> tuple[Array, list[Array]]:
+        """The log-likelihood, and for each response's (n, k) probe a (points, k + 1) array.
+
+        That holds the product of z with each column of the probe, and lastly with itself.
+        """
         result = np.full(len(box), -np.inf)
+        products = [np.zeros((len(box), probe.shape[1] + 1)) for probe in probes or []]
         natural = self.space.to_natural(box)
         usable = np.flatnonzero(self.valid(box))
         group = max(1, _CACHE_VALUES // max(len(y) for y in self.observed))
@@ -114,18 +122,18 @@ class Likelihood:
             for first in range(0, len(usable), group):
                 members = usable[first : first + group]
                 points = natural[members] if len(members) > 1 else natural[members[0]]
-                result[members] = -self._loss(self.space.values(points))
-        return np.where(np.isnan(result), -np.inf, result)
-
-    def _loss(self, values: dict[str, Array]) -> Array:
-        total = np.zeros(1)
-        expected = self.model.expected(values, self.prepared)
-        parts = zip(self.observed, expected, self.inverse_scales, strict=True)
-        for i, (y, m, weight) in enumerate(parts):
-            z = y - m
-            z *= weight
-            total = total + self.shares[i] * self.errors[i].total_loss(z)
-        return total
+                loss = np.zeros(1)
+                for i, m in enumerate(
+                    self.model.expected(self.space.values(points), self.prepared)
+                ):
+                    z = self.observed[i] - m
+                    z *= self.inverse_scales[i]
+                    if probes:
+                        products[i][members, :-1] = z @ probes[i]
+                        products[i][members, -1] = np.vecdot(z, z)
+                    loss = loss + self.shares[i] * self.errors[i].total_loss(z)
+                result[members] = -loss
+        return np.where(np.isnan(result), -np.inf, result), products
 
     def linearised(self, box: Array) -> list[Linearised]:
         """Each response near one point, by differences taken towards the inside of the box."""

@@ -11,7 +11,7 @@ from fitflux.inference.likelihood import Likelihood
 _MARGIN = 1e-9
 _FORBIDDEN = 1e30
 # Optima closer than this on every axis of the box are one optimum.
-_SAME = 0.01
+SAME_OPTIMUM = 0.01
 
 
 def log_density(likelihood: Likelihood, box: Array) -> Array:
@@ -113,6 +113,6 @@ def distinct(likelihood: Likelihood, optima: Array) -> Array:
     """One of each group of near-equal optima, best first."""
     kept: list[Array] = []
     for point in optima[np.argsort(-log_density(likelihood, optima), kind="stable")]:
-        if all(np.abs(point - other).max() > _SAME for other in kept):
+        if all(np.abs(point - other).max() > SAME_OPTIMUM for other in kept):
             kept.append(point)
     return np.array(kept)

@@ -4,7 +4,7 @@ import numpy as np
 
 from fitflux.arrays import Array, Numeric
 from fitflux.inference.likelihood import Likelihood
-from fitflux.inference.sandwich import Widening
+from fitflux.inference.widening import Widening
 
 
 class Posterior:
@@ -38,7 +38,10 @@ class Posterior:
 
     def log_likelihood(self, box: Array) -> Array:
         """The widened log-likelihood at (points, ndim) of the unit box; zero at the centre."""
-        return (self.likelihood(box) - self._peak) * self.widening.factor(box - self.centre)
+        plain, products = self.likelihood.evaluate(box, self.widening.probes)
+        with np.errstate(all="ignore"):
+            widened = (plain - self._peak) * self.widening.factor(products)
+        return np.where(np.isnan(widened), -np.inf, widened)
 
     def in_box(self, box: Array) -> Array:
         """The log density at (points, ndim) of the unit box."""

@@ -1,131 +1,175 @@
-"""A mixture of Student-t distributions that imitates the posterior, to propose jumps from."""
+"""Independent jumps that imitate the posterior, and how they are learned.
+
+Everything here is in the probit of the unit box, where there are no bounds to fall off.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
 
 import numpy as np
-from scipy.cluster.vq import kmeans2
-from scipy.special import logsumexp
+from scipy.special import ndtr, ndtri
 
 from fitflux.arrays import Array
+from fitflux.inference.mixture import Mixture, Random
+from fitflux.inference.posterior import Posterior
 from fitflux.inference.straightening import Straightening
+from fitflux.inference.surrogate import Surrogate
 
-_FREEDOM = 9.0
-_MOST_COMPONENTS = 10
-_MOST_POINTS = 3000
-_WIDE_SHARE, _FALLBACK_SHARE = 0.08, 0.04
-# A covariance is estimated from at least this many distinct points a dimension.
-_POINTS_PER_DIMENSION = 30
-
-
-class Mixture:
-    """``weights`` (k,), ``means`` (k, ndim) and scale matrices ``scales`` (k, ndim, ndim)."""
-
-    def __init__(self, weights: Array, means: Array, scales: Array) -> None:
-        self.weights, self.means, self.scales = weights / weights.sum(), means, scales
-        self._roots = np.linalg.cholesky(scales)
-        self._whiteners = np.linalg.inv(self._roots).transpose(0, 2, 1)
-        log_volumes = np.log(np.diagonal(self._roots, axis1=1, axis2=2)).sum(axis=1)
-        self._log_heights = (np.log(self.weights) - log_volumes)[:, None]
-        self._edges = np.cumsum(self.weights)[:-1]
-
-    def _distances(self, points: Array) -> Array:
-        white = (points - self.means[:, None]) @ self._whiteners
-        return np.einsum("kni,kni->kn", white, white)
-
-    def log_density(self, points: Array) -> Array:
-        """Up to a constant, at (points, ndim)."""
-        power = 0.5 * (_FREEDOM + points.shape[1])
-        terms = self._log_heights - power * np.log1p(self._distances(points) / _FREEDOM)
-        return np.logaddexp.reduce(terms, axis=0)
-
-    def draw(self, count: int, random: np.random.RandomState) -> Array:
-        component = np.searchsorted(self._edges, random.random_sample(count))
-        steps = (self._roots[component] @ random.standard_normal((count, self.means.shape[1], 1)))[
-            ..., 0
-        ]
-        return self.means[component] + steps * np.sqrt(
-            _FREEDOM / random.chisquare(_FREEDOM, (count, 1))
-        )
-
-    def joined(self, other: "Mixture", share: float) -> "Mixture":
-        """Both mixtures, with this share of the weight on the other."""
-        return Mixture(
-            np.concatenate([(1 - share) * self.weights, share * other.weights]),
-            np.concatenate([self.means, other.means]),
-            np.concatenate([self.scales, other.scales]),
-        )
-
-    @classmethod
-    def of_clouds(cls, clouds: list[Array], weights: Array | None = None) -> "Mixture":
-        """One component for each cloud of points."""
-        return cls(
-            np.ones(len(clouds)) if weights is None else weights,
-            np.array([cloud.mean(axis=0) for cloud in clouds]),
-            np.array([_covariance(cloud) for cloud in clouds]),
-        )
-
-    @classmethod
-    def fitted(cls, draws: Array, rng: np.random.Generator) -> "Mixture":
-        """By expectation-maximisation, with as many components as the draws can support."""
-        points = draws[rng.permutation(len(draws))[:_MOST_POINTS]]
-        count, ndim = points.shape
-        distinct = len(np.unique(points[:, 0]))
-        components = int(np.clip(distinct // (_POINTS_PER_DIMENSION * ndim), 1, _MOST_COMPONENTS))
-        whole = cls.of_clouds([points])
-        if components == 1:
-            return whole
-        white = (points - whole.means[0]) @ whole._whiteners[0]
-        _, label = kmeans2(white, components, minit="++", iter=3, rng=rng, missing="warn")
-        shares = (label == np.unique(label)[:, None]).astype(float)
-        for _ in range(20):
-            shares = shares[shares.sum(axis=1) > min(3 * ndim, count / components / 2)]
-            sizes = shares.sum(axis=1)
-            means = shares @ points / sizes[:, None]
-            apart = points - means[:, None]
-            scatter = (apart * shares[..., None]).transpose(0, 2, 1) @ apart
-            # A trace of the whole keeps a component from collapsing onto a stuck walker.
-            scales = (scatter + 0.2 * whole.scales) / sizes[:, None, None]
-            mixture = cls(sizes, means, scales)
-            terms = mixture._log_heights - 0.5 * mixture._distances(points)
-            shares = np.exp(terms - logsumexp(terms, axis=0))
-        return mixture
+_FALLBACK_SHARE, _WIDE_SHARE = 0.02, 0.2
+# The wide part of a proposal imitates the posterior raised to this power. It reaches the ends of
+# ridges, where a walker would otherwise stick.
+_FLATTENING = 0.4
+_FIRST_LOOK, _POINTS, _MOST_STAGES = 600, 2000, 40
+# Importance weights whose effective share is this high show a proposal that is good enough.
+_GOOD_AT_ONCE = 0.65
+_SURVIVORS, _UNMOVED = 0.25, 0.3
+_REACH = 3.0
 
 
-def _covariance(points: Array) -> Array:
-    covariance = np.atleast_2d(np.cov(points.T))
-    return covariance + np.diag(1e-9 * np.diag(covariance) + 1e-24)
+def in_probits(in_box: Callable[[Array], Array], probits: Array) -> Array:
+    """A log density of the unit box, as one of its probits."""
+    return in_box(ndtr(probits)) - 0.5 * np.vecdot(probits, probits)
 
 
+@dataclass(frozen=True)
 class Proposal:
-    """Independent jumps, in straightened coordinates.
+    """Jumps in straightened coordinates.
 
-    Most come from ``imitation``. A share comes from ``fallback``, a mixture in the unstraightened
-    coordinates that reaches every known mode and all of the prior.
+    Most come from ``imitation``, if there is one. The rest come from ``fallback``, a mixture in the
+    unstraightened coordinates that reaches every known mode and all of the prior.
+    """
+
+    fallback: Mixture
+    imitation: Mixture | None = None
+    straightening: Straightening = field(default_factory=Straightening)
+
+    def draw(self, count: int, random: Random) -> Array:
+        if self.imitation is None:
+            return self.fallback.draw(count, random)
+        points = self.imitation.draw(count, random)
+        if len(falling_back := np.flatnonzero(random.random(count) < _FALLBACK_SHARE)):
+            points[falling_back] = self.straightening.straighten(
+                self.fallback.draw(len(falling_back), random)
+            )
+        return points
+
+    def log_density(self, straight: Array) -> Array:
+        fallback = self.fallback.log_density(self.straightening.bend(straight))
+        if self.imitation is None:
+            return fallback
+        imitation = self.imitation.log_density(straight)
+        return np.logaddexp(
+            np.log1p(-_FALLBACK_SHARE) + imitation, np.log(_FALLBACK_SHARE) + fallback
+        )
+
+    def __call__(self, current: Array, random: Random) -> tuple[Array, Array]:
+        """New points and their Hastings factors, as ``emcee.moves.MHMove`` wants them."""
+        proposed = self.draw(len(current), random)
+        before, after = np.split(self.log_density(np.concatenate([current, proposed])), 2)
+        return proposed, before - after
+
+    def refitted(self, probits: Array, rng: np.random.Generator) -> "Proposal":
+        """Leaning towards real draws, where the surrogate has misled."""
+        if self.imitation is None:
+            straightening = Straightening(probits)
+            whole = Mixture.of_clouds([straightening.straighten(probits)])
+            before = Mixture(whole.weights, whole.means, 2 * whole.scales)
+        else:
+            straightening, before = self.straightening, self.imitation
+        fitted = Mixture.fitted(straightening.straighten(probits), rng)
+        return Proposal(self.fallback, fitted.joined(before, 0.4), straightening)
+
+
+def learn(posterior: Posterior, modes: Array, rng: np.random.Generator) -> Proposal:
+    """The normal approximation at each mode if that will do; else a fit to the surrogate."""
+    near = Mixture.of_clouds([ndtri(posterior.scatter(mode, 1500, rng)) for mode in modes])
+    anywhere = Mixture(np.ones(1), np.zeros((1, posterior.ndim)), np.eye(posterior.ndim)[None])
+    proposal, surrogate = Proposal(near.joined(anywhere, 0.01)), Surrogate(posterior, rng)
+    points = proposal.draw(_FIRST_LOOK, rng)
+    if (
+        _effective(in_probits(surrogate, points) - proposal.log_density(points))
+        > _GOOD_AT_ONCE * _FIRST_LOOK
+    ):
+        return proposal
+
+    swarm = _Swarm(posterior, surrogate, rng)
+    for _ in range(_MOST_STAGES):
+        swarm.sharpen(_FLATTENING)
+        swarm.move(swarm.imitated(proposal.fallback))
+        if swarm.power >= _FLATTENING:
+            break
+    wide = swarm.imitated(proposal.fallback)
+    swarm.sharpen(1.0)
+    swarm.move(wide)
+    narrow = Mixture.fitted(wide.straightening.straighten(swarm.points), rng)
+    assert wide.imitation is not None
+    return Proposal(
+        proposal.fallback, narrow.joined(wide.imitation, _WIDE_SHARE), wide.straightening
+    )
+
+
+class _Swarm:
+    """Points drawn from the prior and narrowed by stages onto the surrogate (sequential Monte Carlo).
+
+    Closing in from outside keeps the ends of a ridge, which spreading from the optimum would miss.
+    The points follow the prior times the surrogate likelihood raised to ``power``.
     """
 
     def __init__(
-        self, fallback: Mixture, draws: Array | None = None, rng: np.random.Generator | None = None
+        self, posterior: Posterior, surrogate: Surrogate, rng: np.random.Generator
     ) -> None:
-        self.fallback, self.straightening = fallback, Straightening(draws)
-        self.imitation = None
-        if draws is not None and rng is not None:
-            straight = self.straightening.straighten(draws)
-            whole = Mixture.of_clouds([straight])
-            wide = Mixture(whole.weights, whole.means, 2 * whole.scales)
-            self.imitation = Mixture.fitted(straight, rng).joined(wide, _WIDE_SHARE)
+        self.space, self.surrogate, self.rng, self.power = posterior.space, surrogate, rng, 0.0
+        self.points = ndtri(
+            np.clip(self.space.from_prior(rng.random((_POINTS, posterior.ndim))), 1e-9, 1 - 1e-9)
+        )
+        self.points[0] = ndtri(posterior.centre)
+        self.likelihood = self._likelihood(self.points)
 
-    def __call__(self, current: Array, random: np.random.RandomState) -> tuple[Array, Array]:
-        """New points and their Hastings factors, as ``emcee.moves.MHMove`` wants them."""
-        count = len(current)
-        proposed = self.fallback.draw(count, random)
-        if self.imitation is None:
-            density = self.fallback.log_density(np.concatenate([current, proposed]))
-            return proposed, density[:count] - density[count:]
-        falls_back = random.random_sample((count, 1)) < _FALLBACK_SHARE
-        proposed = np.where(
-            falls_back, self.straightening.straighten(proposed), self.imitation.draw(count, random)
+    def _likelihood(self, probits: Array) -> Array:
+        box = ndtr(probits)
+        return self.surrogate(box) - self.space.log_prior(box)
+
+    def sharpen(self, most: float) -> None:
+        """Raise the power, at most to ``most``, as far as leaves enough points that count."""
+        step, enough = most - self.power, _SURVIVORS * np.isfinite(self.likelihood).sum()
+        while _effective(step * self.likelihood) < enough:
+            step *= 0.6
+        weights = np.cumsum(np.exp(step * (self.likelihood - self.likelihood.max())))
+        chosen = np.searchsorted(
+            weights, (np.arange(_POINTS) + self.rng.random()) / _POINTS * weights[-1]
         )
-        both = np.concatenate([current, proposed])
-        density = np.logaddexp(
-            np.log1p(-_FALLBACK_SHARE) + self.imitation.log_density(both),
-            np.log(_FALLBACK_SHARE) + self.fallback.log_density(self.straightening.bend(both)),
-        )
-        return proposed, density[:count] - density[count:]
+        self.points, self.likelihood = self.points[chosen], self.likelihood[chosen]
+        self.power = most if step == most - self.power else self.power + step
+
+    def imitated(self, fallback: Mixture) -> Proposal:
+        straightening = Straightening(self.points)
+        fitted = Mixture.fitted(straightening.straighten(self.points), self.rng)
+        reaching = Mixture(fitted.weights, fitted.means, _REACH * fitted.scales)
+        return Proposal(fallback, fitted.joined(reaching, 0.15), straightening)
+
+    def move(self, proposal: Proposal) -> None:
+        """Metropolis jumps, until most points have left their copies."""
+        shear, unmoved = proposal.straightening, 1.0
+        for _ in range(4):
+            straight, hastings = proposal(shear.straighten(self.points), self.rng)
+            points = shear.bend(straight)
+            likelihood = self._likelihood(points)
+            priors = in_probits(self.space.log_prior, points) - in_probits(
+                self.space.log_prior, self.points
+            )
+            accepted = (
+                -self.rng.standard_exponential(_POINTS)
+                < self.power * (likelihood - self.likelihood) + priors + hastings
+            )
+            self.points[accepted], self.likelihood[accepted] = (
+                points[accepted],
+                likelihood[accepted],
+            )
+            unmoved *= 1 - accepted.mean()
+            if unmoved < _UNMOVED:
+                return
+
+
+def _effective(log_weights: Array) -> float:
+    weights = np.exp(log_weights - log_weights.max())
+    return float(weights.sum() ** 2 / (weights @ weights))

@@ -3,7 +3,7 @@
 Most moves are independent jumps from a mixture that imitates the posterior, which give nearly
 a new draw for each evaluation. The rest are differential evolution, which needs no imitation and
 so covers what the mixture gets wrong. The mixture is refitted during warm-up only. Walkers move
-in the logit of the unit box, where there are no bounds to fall off.
+in the probit of the unit box, where there are no bounds to fall off.
 """
 
 import os
@@ -13,12 +13,12 @@ from functools import partial
 
 import emcee
 import numpy as np
-from scipy.special import expit, log_expit, logit
+from scipy.special import ndtr, ndtri
 
 from fitflux.arrays import Array
 from fitflux.inference import arviz_bridge
 from fitflux.inference.posterior import Posterior
-from fitflux.inference.proposal import Mixture, Proposal
+from fitflux.inference.proposal import Proposal, in_probits, learn
 from fitflux.inference.settings import SamplerSettings
 from fitflux.inference.stages import Stages, State, stream
 
@@ -26,9 +26,10 @@ R_HAT_LIMIT = 1.01
 ESS_LIMIT = 400
 
 _BURN_IN = 8
-_MOST_REFITS, _MOST_DRAWS = 12, 8000
-# Evaluations for each effective sample, below which a better proposal could gain little.
-_GOOD_COST = 4.0
+# Short strides free a walker from a narrow corner.
+_SHORT_STRIDE = 0.2
+# Evaluations for each effective sample above which the proposal is refitted, each time in turn.
+_REFIT_COSTS = (25.0, 60.0, 150.0, np.inf)
 # NumPy lets go of the interpreter only in long loops; on few rows threads just queue.
 _VALUES_FOR_THREADS = 2000
 # Jumps that are accepted this often need little help from differential evolution.
@@ -75,7 +76,7 @@ class _Ensembles:
     ) -> None:
         self.posterior, self.seed, self.stages, self.cores = posterior, seed, stages, cores
         self.rounds = 0
-        # The last round's paths (ensembles, steps, walkers, ndim), in logits.
+        # The last round's paths (ensembles, steps, walkers, ndim), in probits.
         self.state: State = {"paths": start[:, None]}
 
     def advance(self, proposal: Proposal, jumps: float, steps: int) -> tuple[Array, float]:
@@ -103,12 +104,14 @@ class _Ensembles:
         shear = proposal.straightening
 
         def log_probability(straight: Array) -> Array:
-            logits = shear.bend(straight)
-            volume = (log_expit(logits) + log_expit(-logits)).sum(axis=1)
-            return self.posterior.in_box(expit(logits)) + volume
+            return in_probits(self.posterior.in_box, shear.bend(straight))
 
         start = shear.straighten(self.state["paths"][number, -1])
-        moves = [(emcee.moves.MHMove(proposal), jumps), (emcee.moves.DEMove(), 1 - jumps)]
+        strides = (emcee.moves.DEMove(), emcee.moves.DEMove(gamma0=_SHORT_STRIDE))
+        moves = [
+            (emcee.moves.MHMove(proposal), jumps),
+            *((move, (1 - jumps) / 2) for move in strides),
+        ]
         sampler = emcee.EnsembleSampler(*start.shape, log_probability, moves=moves, vectorize=True)
         random = np.random.RandomState(stream(self.seed, self.rounds, number).integers(2**32))
         known = self.state["log_prob"][number] if "log_prob" in self.state else None
@@ -136,70 +139,48 @@ def sample(
     per_step = walkers * settings.ensembles
     start = _far_apart(posterior, modes, (settings.ensembles, walkers), rng)
     ensembles = _Ensembles(posterior, start, settings.seed, stages, cores or available_cores())
-    proposal = Proposal(_around_modes(posterior, modes, rng))
+    proposal = learn(posterior, modes, rng)
 
     stages.say("Warming up")
     warm_up = min(_BURN_IN, settings.max_steps // 2)
     paths, accepted = ensembles.advance(proposal, 1.0, warm_up)
-    kept, history, refits = paths[:, :0], paths[:, warm_up // 2 :], 0
-    steps = (
-        1.1 * settings.ess * (2 / accepted - 1) / per_step if accepted > _GOOD_ACCEPTANCE else 0.0
-    )
+    kept, refits = paths[:, :0], 0
+    steps = 1.1 * settings.ess * (2 / max(accepted, 0.3) - 1) / per_step
     while True:
         left = settings.max_steps - warm_up - kept.shape[1]
-        jumps = 0.95 if accepted > _GOOD_ACCEPTANCE else 0.75
+        jumps = 0.95 if accepted > _GOOD_ACCEPTANCE else 0.8
         paths, accepted = ensembles.advance(
             proposal, jumps, min(int(np.clip(steps, 16, _LONGEST_ROUND)), left)
         )
         kept = np.concatenate([kept, paths], axis=1)
         done = kept.shape[1]
-        samples = _diagnosed(expit(kept), warm_up * per_step)
+        samples = _diagnosed(ndtr(kept), warm_up * per_step)
         stages.say(
             f"Sampling: {warm_up + done} steps, effective size {samples.least_ess:.0f} of {settings.ess}, "
             f"R-hat {samples.r_hat.max():.3f}"
         )
         if paths.shape[1] == left or (samples.converged and samples.least_ess >= settings.ess):
             return samples
-        cost = done * per_step / max(samples.least_ess, 1.0)
-        steps = done * max(
+        more = max(
             1.08 * settings.ess / max(samples.least_ess, 1.0) - 1, 0.1 if samples.converged else 0.3
         )
-        # Each refit gets longer to prove itself, so that there is an end to them.
-        trial = min(16 * 1.5**refits, _LONGEST_ROUND)
-        if (
-            cost > _GOOD_COST
-            and steps > 2 * done
-            and done >= int(trial)
-            and left > 4 * done
-            and refits < _MOST_REFITS
-        ):
-            history = np.concatenate([history[:, history.shape[1] // 2 :], kept], axis=1)
-            draws = history.reshape(-1, posterior.ndim)
-            proposal = Proposal(
-                proposal.fallback, draws[rng.permutation(len(draws))[:_MOST_DRAWS]], rng
-            )
-            warm_up, kept, refits, steps = warm_up + done, kept[:, :0], refits + 1, 1.5 * trial
-        steps = min(steps, 3 * max(done, trial))
+        steps = done * min(more, 2.0)
+        costly = done * per_step > _REFIT_COSTS[refits] * samples.least_ess
+        if costly and more > 1.5 and left > 4 * done:
+            proposal = proposal.refitted(kept.reshape(-1, posterior.ndim), rng)
+            # Each refit gets longer to prove itself than the last.
+            warm_up, kept, refits, steps = warm_up + done, kept[:, :0], refits + 1, 1.3 * done
 
 
 def _far_apart(
     posterior: Posterior, modes: Array, shape: tuple[int, int], rng: np.random.Generator
 ) -> Array:
-    """Starting logits, twice as widely spread as the posterior and in every mode."""
+    """Starting probits, twice as widely spread as the posterior and in every mode."""
     homes = rng.integers(len(modes), size=shape)
     start = np.empty((*shape, posterior.ndim))
     for number, mode in enumerate(modes):
         start[homes == number] = posterior.scatter(mode, (homes == number).sum(), rng, spread=2.0)
-    return logit(start)
-
-
-def _around_modes(posterior: Posterior, modes: Array, rng: np.random.Generator) -> Mixture:
-    """The normal approximation at each mode, and a few jumps anywhere, in case one was missed."""
-    near = Mixture.of_clouds([logit(posterior.scatter(mode, 1500, rng)) for mode in modes])
-    anywhere = Mixture(
-        np.ones(1), np.zeros((1, posterior.ndim)), 2.5 * np.eye(posterior.ndim)[None]
-    )
-    return near.joined(anywhere, 0.01)
+    return ndtri(start)
 
 
 def _diagnosed(paths: Array, warm_up_evaluations: int) -> Samples:

@@ -2,8 +2,7 @@
 
 Errors that last for days make neighbouring rows near copies. The variance of the score is
 therefore measured over moving blocks of time (Künsch 1989), each corrected for its own pull on
-the fit as the jackknife would, and the likelihood is flattened to match, direction by direction
-(the vertical adjustment of Chandler and Bate 2007).
+the fit as the jackknife would.
 """
 
 from dataclasses import dataclass
@@ -61,7 +60,7 @@ def _small_sample_factor(freedom: float) -> float:
     return float((special.stdtrit(max(freedom, 1.0), 0.95) / special.ndtri(0.95)) ** 2)
 
 
-def _information(part: Linearised) -> float:
+def information_of(part: Linearised) -> float:
     """The mean curvature of the loss."""
     return max(float(part.errors.curvature(part.z[part.present]).mean()), 0.05)
 
@@ -71,7 +70,7 @@ def curvature(parts: list[Linearised], prior_precision: Array) -> Array:
     observed, expected = prior_precision.copy(), prior_precision.copy()
     for part in (part for part in parts if part.present.any()):
         observed += (part.slopes * part.errors.curvature(part.z)) @ part.slopes.T
-        expected += _information(part) * part.slopes @ part.slopes.T
+        expected += information_of(part) * part.slopes @ part.slopes.T
     ratios, axes = linalg.eigh(observed, expected)
     back = expected @ axes
     return (back * np.maximum(ratios, _LEAST_CURVATURE)) @ back.T
@@ -97,12 +96,12 @@ def score_variance(
     edges = np.searchsorted(cell, np.arange(blocks.cells + 1))
     for part in (part for part in parts if part.present.any()):
         if part.timed:
-            mean_curvature = _information(part)
+            mean_curvature = information_of(part)
             for number in np.unique(cell):
                 slopes = part.slopes[:, edges[number] : edges[number + 1]]
                 information[number] += mean_curvature * slopes @ slopes.T
         else:
-            own = _information(part) * part.slopes @ part.slopes.T
+            own = information_of(part) * part.slopes @ part.slopes.T
             fixed_information += own
             variance += own * _profile_inflation(part)
     if not len(times):
@@ -127,27 +126,3 @@ def _profile_inflation(part: Linearised) -> float:
     fitted = np.linalg.matrix_rank(part.slopes)
     lost = len(z) / max(len(z) - fitted, 1)
     return float(inflation * lost * _small_sample_factor(max(len(z) / inflation - fitted, 2.0)))
-
-
-@dataclass(frozen=True)
-class Widening:
-    """The curvature that the likelihood has, and the one that the data support."""
-
-    naive: Array
-    honest: Array
-
-    @classmethod
-    def from_variance(cls, naive: Array, variance: Array, prior_precision: Array) -> "Widening":
-        """Never narrower than independent rows would make it."""
-        informed = len(naive) - np.trace(np.linalg.solve(naive, prior_precision))
-        typical = max(np.trace(np.linalg.solve(naive, variance)) / max(informed, 1e-9), 1.0)
-        # Directions that the data hardly touch at the optimum take the typical inflation.
-        inflation, axes = linalg.eigh(variance + typical * prior_precision, naive)
-        back = naive @ axes
-        return cls(naive, (back / np.maximum(inflation, 1.0)) @ back.T)
-
-    def factor(self, distance: Array) -> Array:
-        """What the fall in log-likelihood is multiplied by, for each of (points, ndim)."""
-        honest = ((distance @ self.honest) * distance).sum(axis=-1)
-        naive = ((distance @ self.naive) * distance).sum(axis=-1)
-        return (honest + 1e-300) / (naive + 1e-300)

@@ -29,7 +29,7 @@ class SamplerSettings(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True)
 
     seed: int = Field(1, ge=0)
-    ess: int = Field(1500, ge=400)
+    ess: int = Field(1000, ge=400)
     max_steps: int = Field(6000, ge=4)
     ensembles: int = Field(4, ge=2, le=64)
 

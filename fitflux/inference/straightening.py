@@ -14,6 +14,8 @@ from fitflux.arrays import Array
 # A polynomial's terms are fitted to at least this many distinct points each.
 _POINTS_PER_TERM = 12
 _MOST_TERMS = 130
+# The polynomials are trusted this many sd beyond the draws.
+_MARGIN = 1.0
 # A bend is used only if it leaves under this share of the variance that a straight line leaves.
 _WORTHWHILE = 0.8
 
@@ -26,7 +28,9 @@ class Straightening:
         if draws is None:
             return
         self._mean, self._sd = draws.mean(axis=0), draws.std(axis=0) + 1e-300
-        self._limits = np.quantile((draws - self._mean) / self._sd, [0.001, 0.999], axis=0)
+        self._limits = np.quantile(
+            (draws - self._mean) / self._sd, [0.001, 0.999], axis=0
+        ) + np.array([[-_MARGIN], [_MARGIN]])
         most = min(len(np.unique(draws[:, 0])) // _POINTS_PER_TERM, _MOST_TERMS)
         order, factors = _loosest_first(draws), self._factors(draws)
         for position, axis in enumerate(order[1:], 1):
@@ -43,7 +47,7 @@ class Straightening:
                     self._shears.append((axis, usable[-1], coefficients))
 
     def _factors(self, points: Array) -> Array:
-        """(ndim + 1, points). Beyond the draws the polynomials are held level."""
+        """(ndim + 1, points). Far from the draws the polynomials are held level."""
         inside = np.clip((points - self._mean) / self._sd, *self._limits)
         return np.vstack([inside.T, np.ones(len(points))])
 

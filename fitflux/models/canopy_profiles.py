@@ -29,7 +29,7 @@ LeafShape = tuple[Annotated[float, Field(ge=1, le=12)], Annotated[float, Field(g
 
 def attenuation() -> Parameter:
     return Parameter(
-        "attenuation", 10.6, 0.1, 25.0, meaning="how fast the wind dies away below the canopy top",
+        "attenuation", 10.6, 0.4, 25.0, meaning="how fast the wind dies away below the canopy top",
         literature=10.6, prior="log_uniform", remedy="wind measured inside the canopy",
     )  # fmt: skip
 

@@ -43,7 +43,7 @@ SCENARIOS = {
     ),
     "mgm": Scenario(
         {"canopy_height": 23.0, "measurement_height": 29.0, "lai": 5.0},
-        {"scalar": "o3", "heights": [18.3, 29.0], "wind_heights": [18.3]},
+        {"scalar": "o3", "heights": [18.3, 29.0], "wind_heights": [16.0, 21.0]},
         {"alpha": 0.7, "attenuation": 4.0, "offset": 0.3},
     ),
 }

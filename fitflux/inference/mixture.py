@@ -1,0 +1,97 @@
+"""A mixture of Student-t distributions that imitates the posterior, to propose jumps from."""
+
+from typing import TypeAlias
+
+import numpy as np
+
+from fitflux.arrays import Array
+
+# emcee hands its moves the older of the two.
+Random: TypeAlias = np.random.Generator | np.random.RandomState
+
+_FREEDOM = 9.0
+_MOST_COMPONENTS = 6
+_MOST_POINTS = 2000
+# A covariance is estimated from at least this many distinct points a dimension.
+_POINTS_PER_DIMENSION = 20
+
+
+class Mixture:
+    """``weights`` (k,), ``means`` (k, ndim) and scale matrices ``scales`` (k, ndim, ndim)."""
+
+    def __init__(self, weights: Array, means: Array, scales: Array) -> None:
+        self.weights, self.means, self.scales = weights / weights.sum(), means, scales
+        self._roots = np.linalg.cholesky(scales)
+        self._whiteners = np.linalg.inv(self._roots).transpose(0, 2, 1)
+        log_volumes = np.log(np.diagonal(self._roots, axis1=1, axis2=2)).sum(axis=1)
+        self._log_heights = (np.log(self.weights) - log_volumes)[:, None]
+        self._edges = np.cumsum(self.weights)[:-1]
+
+    def _distances(self, points: Array) -> Array:
+        white = (points - self.means[:, None]) @ self._whiteners
+        return np.einsum("kni,kni->kn", white, white)
+
+    def log_density(self, points: Array) -> Array:
+        """Up to a constant, at (points, ndim)."""
+        power = 0.5 * (_FREEDOM + points.shape[1])
+        terms = self._log_heights - power * np.log1p(self._distances(points) / _FREEDOM)
+        return np.logaddexp.reduce(terms, axis=0)
+
+    def draw(self, count: int, random: Random) -> Array:
+        component = np.searchsorted(self._edges, random.random(count))
+        steps = (self._roots[component] @ random.standard_normal((count, self.means.shape[1], 1)))[
+            ..., 0
+        ]
+        return self.means[component] + steps * np.sqrt(
+            _FREEDOM / random.chisquare(_FREEDOM, (count, 1))
+        )
+
+    def joined(self, other: "Mixture", share: float) -> "Mixture":
+        """Both mixtures, with this share of the weight on the other."""
+        return Mixture(
+            np.concatenate([(1 - share) * self.weights, share * other.weights]),
+            np.concatenate([self.means, other.means]),
+            np.concatenate([self.scales, other.scales]),
+        )
+
+    @classmethod
+    def of_clouds(cls, clouds: list[Array], weights: Array | None = None) -> "Mixture":
+        """One component for each cloud of points."""
+        return cls(
+            np.ones(len(clouds)) if weights is None else weights,
+            np.array([cloud.mean(axis=0) for cloud in clouds]),
+            np.array([_covariance(cloud) for cloud in clouds]),
+        )
+
+    @classmethod
+    def fitted(cls, draws: Array, rng: np.random.Generator) -> "Mixture":
+        """By expectation-maximisation, with as many components as the draws can support."""
+        points = draws[rng.permutation(len(draws))[:_MOST_POINTS]]
+        count, ndim = points.shape
+        distinct = len(np.unique(points[:, 0]))
+        components = int(np.clip(distinct // (_POINTS_PER_DIMENSION * ndim), 1, _MOST_COMPONENTS))
+        whole = cls.of_clouds([points])
+        if components == 1:
+            return whole
+        white = (points - whole.means[0]) @ whole._whiteners[0]
+        seeds = white[:components]
+        label = ((seeds**2).sum(axis=1)[:, None] - 2 * seeds @ white.T).argmin(axis=0)
+        shares = (label == np.unique(label)[:, None]).astype(float)
+        for _ in range(10):
+            shares = shares[shares.sum(axis=1) > min(3 * ndim, count / components / 2)]
+            sizes = shares.sum(axis=1)
+            means = shares @ points / sizes[:, None]
+            apart = points - means[:, None]
+            scatter = (apart * shares[..., None]).transpose(0, 2, 1) @ apart
+            # A trace of the whole keeps a component from collapsing onto a stuck walker.
+            scales = (scatter + 0.2 * whole.scales) / sizes[:, None, None]
+            mixture = cls(sizes, means, scales)
+            terms = mixture._log_heights - 0.5 * mixture._distances(points)
+            shares = np.exp(terms - terms.max(axis=0))
+            shares /= shares.sum(axis=0)
+        return mixture
+
+
+def _covariance(points: Array) -> Array:
+    covariance = np.atleast_2d(np.cov(points.T))
+    return covariance + np.diag(1e-9 * np.diag(covariance) + 1e-24)

@@ -1,0 +1,58 @@
+"""Flattening the likelihood, direction by direction, until it claims only what the data know.
+
+This is the vertical adjustment of Chandler and Bate (2007): the fall in log-likelihood from its
+peak is multiplied by a factor that depends on the direction of the move. Bounds and priors are
+untouched, and a parameter that the data do not inform keeps its prior. The direction is that in
+which the *fitted response* moves. Taken from the parameters, it would put a false waist in any
+curved ridge.
+"""
+
+import numpy as np
+from scipy import linalg
+
+from fitflux.arrays import Array
+from fitflux.inference.likelihood import Linearised
+from fitflux.inference.sandwich import information_of
+
+
+class Widening:
+    """``naive`` is the curvature that the likelihood has, ``honest`` the one that it should have.
+
+    ``parts`` are the responses at the peak, and ``variance`` is that of the score. The result is
+    never narrower than independent rows would make it.
+    """
+
+    def __init__(
+        self, parts: list[Linearised], naive: Array, variance: Array, prior_precision: Array
+    ) -> None:
+        ndim = len(naive)
+        informed = ndim - np.trace(np.linalg.solve(naive, prior_precision))
+        # For moves that the slopes at the peak do not describe.
+        self._typical = max(np.trace(np.linalg.solve(naive, variance)) / max(informed, 1e-9), 1.0)
+        inflation, axes = linalg.eigh(variance + self._typical * prior_precision, naive)
+        back = naive @ axes
+        self.naive, self.honest = naive, (back / np.maximum(inflation, 1.0)) @ back.T
+
+        self.probes = [np.vstack([part.slopes[:ndim], part.z]).T for part in parts]
+        self._at_peak = [part.z @ probe for part, probe in zip(parts, self.probes, strict=True)]
+        self._weights = [information_of(part) if part.present.any() else 0.0 for part in parts]
+        information = sum(
+            w * probe[:, :-1].T @ probe[:, :-1]
+            for w, probe in zip(self._weights, self.probes, strict=True)
+        )
+        self._to_move = np.linalg.inv(information + prior_precision)
+
+    def factor(self, products: list[Array]) -> Array:
+        """From what `Likelihood.evaluate` gives for ``probes``."""
+        pull, size = np.zeros(1), np.zeros(1)
+        for weight, peak, product in zip(self._weights, self._at_peak, products, strict=True):
+            pull = pull + weight * (peak[:-1] - product[:, :-2])
+            size = size + weight * (product[:, -1] - 2 * product[:, -2] + peak[-1])
+        # The straight move that would change the response most like this one, and what is left.
+        move = pull @ self._to_move
+        return self.factor_of(move, size - np.vecdot(move, pull))
+
+    def factor_of(self, move: Array, rest: Array) -> Array:
+        rest = np.maximum(rest, 1e-12)
+        honest = np.vecdot(move @ self.honest, move) + rest / self._typical
+        return honest / (np.vecdot(move @ self.naive, move) + rest)
