@@ -16,7 +16,7 @@ import dask
 import pandas as pd
 import psutil
 import pytest
-from distributed import Client
+from distributed import Client, LocalCluster
 from small_runs import assert_same, small_study, visible
 
 import fitflux
@@ -247,6 +247,16 @@ def test_a_scheduler_that_does_not_answer_is_named(study, tmp_path):
         address = f"tcp://127.0.0.1:{held.getsockname()[1]}"
         with pytest.raises(InputError, match=f"no Dask scheduler answers at {address}"):
             fitflux.fit_batch([study], tmp_path, scheduler=address)
+
+
+def test_a_scheduler_that_goes_away_ends_the_wait():
+    options = {"dashboard_address": "127.0.0.1:0", "scheduler_kwargs": {"dashboard": False}}
+    with (
+        LocalCluster(n_workers=0, host="127.0.0.1", **options) as empty,
+        dask.config.set({"distributed.comm.timeouts.connect": "2s"}),
+        pytest.raises(InputError, match="connection to the Dask scheduler was lost"),
+    ):
+        list(cluster.run_all(abs, iter([1]), empty.scheduler_address, 1, lambda _: empty.close()))
 
 
 def test_without_dask_the_extra_is_named(study, tmp_path, monkeypatch):

@@ -1,6 +1,6 @@
 """Two workers against one, and the driver's memory against the number of studies.
 
-    python studies/benchmarks/batch.py [--studies 16] [--days 20] [--sizes 4 12 36]
+    python studies/benchmarks/batch.py [--studies 16] [--days 20] [--sizes 4 32]
 
 Every worker has a core to itself, so the machine needs two that are idle. The towers are simulated.
 The exit status is 1 if two workers are under 1.7 times as fast as one, or if the driver's peak
@@ -107,7 +107,7 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--studies", type=int, default=16)
     parser.add_argument("--days", type=int, default=20)
-    parser.add_argument("--sizes", type=int, nargs="+", default=[4, 12, 36])
+    parser.add_argument("--sizes", type=int, nargs="+", default=[4, 32])
     given = parser.parse_args()
     with tempfile.TemporaryDirectory() as scratch:
         sys.exit(not main(given.studies, given.days, given.sizes, Path(scratch)))
