@@ -138,7 +138,8 @@ def _tests(comparison: Comparison) -> list[Block]:
         for test in comparison.summary["tests"]
     ]
     caption = (
-        "Each ratio is 1 if the method's assumption holds. Intervals come from blocks of days. "
+        "Each ratio is 1 if the method's assumption holds. Intervals come from blocks of days. The "
+        "verdict is differ if one lies outside 0.95 to 1.05, else agree if within 0.75 to 1.25. "
         "Rows lost pass the screens, but lack one of the test's columns or a neighbouring period."
     )
     figures = map(picture, comparison.figures["tests"])

@@ -62,7 +62,7 @@ def test_a_second_tower_is_compared_for_a_flux_of_both_signs(heat):
     named = heat.study.updated(compare={"other_fluxes": ["H_NORTH"]})
     north, level = (fitflux.compare(s, data=table).tests.iloc[-1] for s in (named, heat.study))
     assert (north["subject"], north["verdict"]) == ("H_NORTH over H", "differ")
-    assert level["subject"] == "H_40m over H"
+    assert (level["subject"], level["verdict"]) == ("H_40m over H", "agree")
     assert [north["ratio"], level["ratio"]] == approx([0.8, 1], rel=0.03)
 
 

@@ -26,8 +26,9 @@ COLUMNS = ("test", "subject", "ratio", "low", "high", "verdict", "rows", "rows_l
 FEWEST_ROWS = 12
 # Stable air is compared at this ζ, and only if it has rows enough of its own.
 _STABLE_ZETA = 0.25
-# An interval that holds 1 but reaches further than this from its middle shows no agreement.
-_WIDEST = 0.25
+# Noise in u* and the fluxes biases a ratio by up to 4 % on simulated towers, so one differs only
+# if its interval keeps further than the first from 1; it agrees only if it keeps within the second.
+_OWN_BIAS, _WIDEST = 0.05, 0.25
 
 
 def _blocks(tower: Tower, among: Array, fewest: int = FEWEST_ROWS) -> Jackknife:
@@ -40,14 +41,14 @@ def _blocks(tower: Tower, among: Array, fewest: int = FEWEST_ROWS) -> Jackknife:
 
 def _record(tower: Tower, subject: str, jackknife: Jackknife, ratios: Sequence[float]) -> Record:
     ratio, low, high = jackknife.interval(ratios)
-    agreement = "agree" if high - low <= 2 * _WIDEST else "undecided"
+    agreement = "agree" if low > 1 - _WIDEST and high < 1 + _WIDEST else "undecided"
     rows = int(jackknife.samples[0].sum())
     return {
         "subject": subject,
         "ratio": ratio,
         "low": low,
         "high": high,
-        "verdict": "differ" if low > 1 or high < 1 else agreement,
+        "verdict": "differ" if low > 1 + _OWN_BIAS or high < 1 - _OWN_BIAS else agreement,
         "rows": rows,
         "rows_lost": int(tower.problem.used.sum()) - rows,
         "blocks": len(jackknife.samples) - 1,
