@@ -67,7 +67,7 @@ def draw(path, comparisons, leaves):
         used = comparison.fluxes.query("used")
         for method in used.filter(regex="^gradient"):
             flux.plot(used["eddy_covariance"], used[method], ".", ms=2, alpha=0.4, label=method)
-        limits = used["eddy_covariance"].quantile([0.001, 0.999]).tolist()
+        limits = used[["eddy_covariance", "gradient"]].stack().quantile([0.002, 0.998]).tolist()
         flux.axline((0, 0), slope=1, color="black", lw=1)
         flux.set(xlim=limits, ylim=limits, xlabel="eddy covariance", ylabel="gradient flux")
         flux.set_title(f"{site}: flux of {comparison.summary['scalar']}")

@@ -82,8 +82,9 @@ def draw(path, comparisons):
     for (site, comparison), row in zip(comparisons.items(), grid, strict=True):
         label = "{quantity} ({unit})".format(**comparison.summary)
         for axes, cycle in zip(row, (comparison.daily, comparison.monthly), strict=True):
-            means = cycle.drop(columns="rows")
-            axes.plot(means, ".-", label=means.columns)
+            for number, method in enumerate([*PUBLISHED_RATIOS, "calibrated_mgm"]):
+                if method in cycle:
+                    axes.plot(cycle[method], f"C{number}.-", label=method)
             axes.set(title=site, xlabel=cycle.index.name, ylabel=label)
         row[0].legend()
     figure.savefig(path)
@@ -107,7 +108,9 @@ def main(out, quick):
     comparisons = {}
     for site, (study, table) in sites.items():
         folder = out / site.lower().replace(" ", "-")
-        results = [] if quick else [fitflux.fit(study, folder / "fit", data=table)]
+        # The simulated tower's constants are the published ones already.
+        calibrate = site in REAL and not quick
+        results = [fitflux.fit(study, folder / "fit", data=table)] if calibrate else []
         for screen in SCREENS:
             report = None if quick else folder / f"{screen}-screen"
             comparisons[site, screen] = compare(study, table, screen, report, results)
