@@ -56,7 +56,8 @@ def fit(
         table = None if data is None else problem.table
         if out is None:
             return replace(run(problem, Stages(say), cores), table=table)
-        with claimed(out, storage.FILES) as folder:
+        names = storage.FILES if table is None else (*storage.FILES, storage.INPUT_TABLE)
+        with claimed(out, names) as folder:
             checkpoint = Checkpoint(folder.private / "checkpoint", problem, restart, say)
             result = replace(run(problem, checkpoint, cores), table=table)
             checkpoint.say("Drawing the report")
@@ -89,13 +90,13 @@ def sensitivity(
     study = source.study if isinstance(source, Result) else source
     study = study if step is None else study.updated(sensitivity={"step": step})
     if isinstance(source, Result):
-        model, draws = study.build_model(), source.points()
+        model, fitted = study.build_model(), (source.applied_point(), source.points())
         space = problems.build_space(study, model)
         rows = {str(name): column.to_numpy() for name, column in source.rows.items()}
     else:
         problem = problems.prepare(study, data, need_flux=False)
-        model, space, rows, draws = problem.model, problem.space, problem.rows, None
-    return analysis.sensitivity(model, space, rows, draws, study.sensitivity, study.sampler.seed)
+        model, space, rows, fitted = problem.model, problem.space, problem.rows, None
+    return analysis.sensitivity(model, space, rows, fitted, study.sensitivity, study.sampler.seed)
 
 
 def compare(

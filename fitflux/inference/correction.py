@@ -18,9 +18,9 @@ from fitflux.inference.optimum import log_density, optimise
 from fitflux.inference.settings import ErrorSettings
 from fitflux.tower.rows import Rows
 
-# Where the model bends, doubt about a driver moves the response's mean but not its median. A
-# robust fit finds a centre between the two: halfway is taken, and anywhere between is allowed for.
-_BEND_SHARE, BEND_SHARE_SD = 0.5, 12**-0.5
+# The share of a bend that a robust fit feels (see `_unbent`) is known only roughly: this is the sd
+# of a share that could be anywhere from none to all.
+BEND_SHARE_SD = 12**-0.5
 _MOST_ROUNDS, _SETTLED = 8, 0.02
 _STEP = 1e-4
 
@@ -56,11 +56,11 @@ class Fit:
 
 
 class _Drivers:
-    """The drivers under any shares: one for each noisy driver and each sign that it takes."""
+    """The drivers under any shares: one for each noisy driver and each group of its rows."""
 
     def __init__(self, plain: Likelihood, noises: list[DriverNoise]) -> None:
         self.plain, self.noises = plain, noises
-        self.groups = [(n, m) for n in noises for m in (n.upward, ~n.upward) if m.any()]
+        self.groups = [(n, n.group == number) for n in noises for number in np.unique(n.group)]
         self.mean, self.sd = np.array([noise.prior for noise, _ in self.groups]).T
 
     def gains(self, shares: Array, noise: DriverNoise) -> Array:
@@ -110,7 +110,7 @@ class _Drivers:
     def slopes(
         self, shares: Array, rows: Rows, centre: Array, expected: list[Array]
     ) -> list[Array]:
-        """For each response, (shares, rows). A driver's two signs share no row, so one step serves."""
+        """For each response, (shares, rows). A driver's groups share no row, so one step serves."""
         step = np.where(shares > 0.5, -_STEP, _STEP)
         stepped = self.denoised(shares + step)
         after = {
@@ -149,10 +149,10 @@ def correct(plain: Fit, noises: list[DriverNoise], settings: ErrorSettings) -> F
         likelihood = Likelihood(base.model, base.space, rows)
         expected = likelihood.expected(centre)
         variances, bends = drivers.doubt(shares, rows, centre, expected)
-        likelihood = likelihood.shifted([-_BEND_SHARE * bend for bend in bends])
         likelihood = likelihood.with_fitted_errors(
             centre, settings, fit.likelihood.errors, variances
         )
+        likelihood = _unbent(likelihood, centre, expected, variances, bends)
         slopes = drivers.slopes(shares, rows, centre, expected)
         fit = Fit(
             likelihood,
@@ -168,6 +168,29 @@ def correct(plain: Fit, noises: list[DriverNoise], settings: ErrorSettings) -> F
         for n in drivers.noises
     }
     return replace(fit, error_sds=sds)
+
+
+def _unbent(
+    likelihood: Likelihood,
+    centre: Array,
+    expected: list[Array],
+    variances: list[Array],
+    bends: list[Array],
+) -> Likelihood:
+    """Where the model bends, doubt about a driver moves the response's mean but not its median.
+
+    A robust fit follows the mean where the response's own error dominates, and the median where
+    that doubt does.
+    """
+    own = [
+        errors.scale(signal) ** 2
+        for errors, signal in zip(
+            likelihood.errors, likelihood.signals(centre, expected), strict=True
+        )
+    ]
+    return likelihood.shifted(
+        [-bend * v / (v + doubt) for bend, v, doubt in zip(bends, own, variances, strict=True)]
+    )
 
 
 def _where_defined(plain: Fit, noises: list[DriverNoise]) -> list[DriverNoise]:

@@ -29,8 +29,8 @@ class DriverNoise:
     """One driver, row by row, in its own unit.
 
     ``variance`` is that of the surprises among rows of like size. ``stated`` is the file's error
-    variance over its mean among such rows, or one. ``upward`` marks where the driver is expected
-    to be positive: days and nights get a share each. ``prior`` is the mean and sd of the share of
+    variance over its mean among such rows, or one. ``group`` sorts the rows by the size and sign
+    that the driver is expected to have, and each group gets its own share of error. ``prior`` is the mean and sd of the share of
     the variance that is error.
     """
 
@@ -40,10 +40,10 @@ class DriverNoise:
     surprise: Array
     variance: Array
     stated: Array
-    upward: Array
+    group: Array
 
     def within(self, mask: Array) -> "DriverNoise":
-        arrays = ("surprise", "variance", "stated", "upward")
+        arrays = ("surprise", "variance", "stated", "group")
         return replace(self, **{name: getattr(self, name)[mask] for name in arrays})
 
 
@@ -75,11 +75,24 @@ def estimate_driver_noise(model: Model, rows: Rows) -> list[DriverNoise]:
     near = {name: neighbours.mean(rows[name], _NEAR) for name in names}
     noises = []
     for column in model.noisy_drivers():
-        others = [x for name in names if name != column for x in (rows[name], near[name])]
+        others = [
+            x
+            for name in names
+            if name != column
+            for x in _hints(rows[name], near[name], near[column])
+        ]
         predictors = np.column_stack([near[column], neighbours.mean(rows[column], _FAR), *others])
         stated = rows.get(random_error_column(column), np.full(len(predictors), np.nan))
         noises.append(_driver_noise(column, rows[column], predictors, stated))
     return noises
+
+
+def _hints(other: Array, near: Array, own_near: Array) -> list[Array]:
+    """Predictors from another driver. Drivers tend to change in proportion, and by day or night."""
+    if (other >= 0).all():
+        change = np.clip(other / np.maximum(near, 1e-300), 0.2, 5.0)
+        return [other, near, own_near * change, own_near * np.log(change)]
+    return [other, near, np.sign(other) * np.sqrt(np.abs(other)), np.abs(near)]
 
 
 def _driver_noise(column: str, series: Array, predictors: Array, stated_sd: Array) -> DriverNoise:
@@ -115,7 +128,7 @@ def _driver_noise(column: str, series: Array, predictors: Array, stated_sd: Arra
         )
         prior = float(min(np.median(by_level(stated) / variance), 0.9)), 0.2
         return DriverNoise(
-            column, "file", prior, surprise, variance, stated / by_level(stated), level > 0
+            column, "file", prior, surprise, variance, stated / by_level(stated), _groups(level)
         )
     credible = min((_CREDIBLE_ERROR * np.abs(series).mean()) ** 2 / variance.mean(), 1.0) + 1e-6
     return DriverNoise(
@@ -125,5 +138,13 @@ def _driver_noise(column: str, series: Array, predictors: Array, stated_sd: Arra
         surprise,
         variance,
         np.ones(len(level)),
-        level > 0,
+        _groups(level),
     )
+
+
+def _groups(level: Array) -> Array:
+    """Four or so, of like size, with the border that is nearest to zero moved onto it."""
+    borders = np.quantile(level, [0.25, 0.5, 0.75])
+    if 0.1 < (level > 0).mean() < 0.9:
+        borders[np.abs(borders).argmin()] = 0.0
+    return np.searchsorted(np.sort(borders), level)

@@ -56,7 +56,7 @@ class Likelihood:
         verdict = self.model.valid(self.space.values_at(box))
         return np.broadcast_to(verdict, (len(box), 1))[:, 0]
 
-    def _signals(self, box: Array, expected: list[Array]) -> list[Array]:
+    def signals(self, box: Array, expected: list[Array]) -> list[Array]:
         signals = self.model.signals(self.space.values_at(box), expected)
         return [np.broadcast_to(s, y.shape) for s, y in zip(signals, self.observed, strict=True)]
 
@@ -71,7 +71,7 @@ class Likelihood:
         expected, other = self.expected(box), copy(self)
         other.errors, other.inverse_scales = [], []
         for i, (signal, present) in enumerate(
-            zip(self._signals(box, expected), self.present, strict=True)
+            zip(self.signals(box, expected), self.present, strict=True)
         ):
             doubt = driver_variances[i] if driver_variances else np.zeros(len(signal))
             residual = (self.observed[i] - expected[i])[present]

@@ -47,6 +47,19 @@ class Posterior:
         """The log density at (points, ndim) of the unit box."""
         return self.log_likelihood(box) + self.space.log_prior(box)
 
+    def representative(self, draws: Array) -> Array:
+        """One point to compute fluxes with, from (draws, ndim) of the unit box.
+
+        It is the medians, unless the posterior is so bent that they lie off it; then it is the
+        nearest draw among the likeliest tenth.
+        """
+        median, some = np.median(draws, axis=0), draws[:: max(len(draws) // 300, 1)]
+        density = self.in_box(some)
+        if self.in_box(median[None])[0] >= np.quantile(density, 0.9):
+            return median
+        likelier = some[density >= np.quantile(density, 0.9)]
+        return likelier[np.linalg.norm((likelier - median) / draws.std(axis=0), axis=1).argmin()]
+
     def covariance(self) -> Array:
         """Of the normal approximation at the centre, in the unit box."""
         return np.linalg.inv(self.widening.honest + self.space.prior_precision)

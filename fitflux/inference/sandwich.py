@@ -111,11 +111,22 @@ def score_variance(
     total = information.sum(axis=0) + fixed_information + prior_precision
     # On a bound the scores do not sum to zero, and their mean is no part of their variance.
     centred = scores - information @ np.linalg.solve(total, scores.sum(axis=0))
-    without_block = total - _moving_sums(information)
-    pulls = np.linalg.solve(without_block, _moving_sums(centred)[..., None])[..., 0] @ total
     count = max(blocks.effective_count(times), 2.0)
-    factor = (count - 1) / count * _small_sample_factor(1.5 * (count - 1)) / _CELLS_IN_A_BLOCK
-    return variance + factor * pulls.T @ pulls
+    long = (
+        _jackknife(_moving_sums(centred), _moving_sums(information), total, count)
+        / _CELLS_IN_A_BLOCK
+    )
+    # A few blocks cannot see every direction. Single cells can, and they set a floor.
+    short = _jackknife(centred, information, total, count * _CELLS_IN_A_BLOCK)
+    excess, axes = linalg.eigh(long - short, short + total)
+    back = (short + total) @ axes
+    return variance + short + (back * np.maximum(excess, 0.0)) @ back.T
+
+
+def _jackknife(scores: Array, information: Array, total: Array, count: float) -> Array:
+    """From the pull that leaving out each span would have."""
+    pulls = np.linalg.solve(total - information, scores[..., None])[..., 0] @ total
+    return (count - 1) / count * _small_sample_factor(count - 1) * pulls.T @ pulls
 
 
 def _profile_inflation(part: Linearised) -> float:

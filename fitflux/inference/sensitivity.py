@@ -192,7 +192,7 @@ class _Analysis:
         most = self.space.varying[int(shares.argmax())]
         return (
             f"The constants leave the trimmed mean uncertain by {ends[0, 1]:+.1f} to {ends[1, 1]:+.1f} %. "
-            f"Knowing {most.name} would remove {shares.max():.0%} of that variance; what would help most is {most.remedy}."
+            f"Knowing {most.name} would remove {100 * shares.max():.0f} % of that variance; what would help most is {most.remedy}."
         )
 
     def over_priors(self, samples: int, seed: int) -> None:
@@ -271,14 +271,12 @@ def sensitivity(
     model: Model,
     space: Space,
     rows: Rows,
-    draws: Array | None,
+    fitted: tuple[Array, Array] | None,
     settings: SensitivitySettings,
     seed: int,
 ) -> Sensitivity:
-    """Around the posterior's median, or without ``draws`` around the study's start values."""
-    point = (
-        np.array([p.value for p in space.varying]) if draws is None else np.median(draws, axis=0)
-    )
+    """Around a fit's applied point, given with its draws, or else around the study's values."""
+    point, draws = fitted or (np.array([p.value for p in space.varying]), None)
     analysis = _Analysis(model, space, space.values(point), rows) if model.predicts_flux else None
     if analysis is None or not np.isfinite(analysis.statistics).all():
         return Sensitivity(pd.DataFrame(columns=COLUMNS), {}, [])
@@ -300,5 +298,7 @@ def sensitivity(
         "step": settings.step,
         "advice": advice,
     }
-    table = pd.DataFrame(analysis.records, columns=COLUMNS).fillna({"change": "", "note": ""})
+    table = pd.DataFrame(
+        [{"change": "", "note": ""} | record for record in analysis.records], columns=COLUMNS
+    )
     return Sensitivity(table, about, [analysis.daily_cycles(f"{quantity} ({unit})")])

@@ -16,8 +16,9 @@ from fitflux.arrays import Array
 from fitflux.models.diagnostics import quantile_bins
 
 # Quantiles of the error, dense in the tails, where the truth behind a wild row lies.
-_EDGES = expit(np.linspace(-1, 1, 25) * np.abs(np.linspace(-1, 1, 25)) ** 0.5 * 9)
-_RARE = 0.01
+_EDGES = expit(np.sinh(np.linspace(-3.6, 3.6, 29)))
+# The measured range leaves out this share at each end, so that one spike does not set it.
+_RARE = 0.002
 _ROWS_IN_A_CLASS = 300
 
 

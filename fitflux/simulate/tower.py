@@ -59,7 +59,7 @@ def observe(
             floor = scenario.floor * (
                 1.0 if scenario.absolute else np.nanmedian(signal[signal > 0])
             )
-            size = np.sign(values) * signal
+            size = np.nan_to_num(np.sign(values) * signal, posinf=0.0, neginf=0.0)
             values = values + noise.response_error(
                 kind, size, rows["USTAR"], floor, scenario.share, rng
             )

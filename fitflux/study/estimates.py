@@ -7,7 +7,6 @@ import numpy as np
 from fitflux.inference import identifiability
 from fitflux.inference.calibration import Calibration
 from fitflux.inference.sampler import Samples
-from fitflux.models.parameter import literature_values
 from fitflux.tower.rows import TIME
 from fitflux.tower.variables import variable_of
 
@@ -16,13 +15,14 @@ def parameter_estimates(calibration: Calibration, samples: Samples) -> dict[str,
     """``optimum`` and ``uncorrected`` are the best fit with and without the drivers' correction."""
     posterior, space = calibration.posterior, calibration.posterior.space
     box = samples.draws.reshape(-1, space.ndim)
-    draws, literature = space.to_natural(box), literature_values(space.parameters)
+    draws = space.to_natural(box)
     low, median, high = np.quantile(draws, [0.05, 0.5, 0.95], axis=0)
     columns = {
         "median": median,
         "sd": draws.std(axis=0, ddof=1),
         "low": low,
         "high": high,
+        "applied": space.to_natural(posterior.representative(box)),
         "optimum": posterior.optimum,
         "uncorrected": space.to_natural(calibration.uncorrected),
         "ess": np.minimum(samples.ess_bulk, samples.ess_tail).round(),
@@ -34,7 +34,7 @@ def parameter_estimates(calibration: Calibration, samples: Samples) -> dict[str,
     return {
         p.name: {key: column[axis] for key, column in columns.items()}
         | {
-            "literature": literature[p.name],
+            "literature": p.literature,
             "min": p.min,
             "max": p.max,
             "unit": p.unit,

@@ -69,6 +69,11 @@ class Result:
         }
         return pd.DataFrame.from_dict(scores, orient="index")
 
+    @property
+    def tables(self) -> dict[str, pd.DataFrame]:
+        """The model's own tables by title, such as Weaver's fit or the paths of the flux."""
+        return {title: pd.DataFrame(records) for title, records in self.summary["tables"].items()}
+
     def to_arviz(self) -> Any:
         """The draws for ArviZ. Each chain is one emcee ensemble, walker after walker."""
         return arviz_bridge.inference_data(self.draws)
@@ -76,6 +81,10 @@ class Result:
     def points(self) -> Array:
         """All the draws as (draws, parameters), in the order of ``parameters``."""
         return np.column_stack([self.draws[name].ravel() for name in self.summary["parameters"]])
+
+    def applied_point(self) -> Array:
+        """The constants that fluxes are computed with, in the order of ``parameters``."""
+        return np.array([parameter["applied"] for parameter in self.summary["parameters"].values()])
 
     def predict(self, data: Any, **reading: Any) -> pd.DataFrame:
         """Fluxes with 90 % intervals for every row of a file or DataFrame: `apply`'s ``fluxes``."""
@@ -98,9 +107,7 @@ class Result:
         table = self.study.data.read_another(data, reading)
         draws = [space.values(point) for point in some_draws(points)]
         spread = Spread.from_json(self.details["spread"])
-        return apply(
-            self.study, model, space.values(np.median(points, axis=0)), draws, spread, table
-        )
+        return apply(self.study, model, space.values(self.applied_point()), draws, spread, table)
 
     def __repr__(self) -> str:
         table = self.parameters[_SHOWN].to_string(float_format="{:.4g}".format)

@@ -15,7 +15,7 @@ from fitflux.inference.sampler import Samples, sample
 from fitflux.inference.sensitivity import sensitivity
 from fitflux.inference.stages import Stages
 from fitflux.inference.validation import Refitter
-from fitflux.models.diagnostics import Fitted
+from fitflux.models.diagnostics import Fitted, Table
 from fitflux.models.parameter import literature_values
 from fitflux.study import estimates
 from fitflux.study.checklist import checklist, verdict
@@ -55,7 +55,9 @@ def _result(problem: Problem, calibration: Calibration, samples: Samples, stages
     study, model, space = problem.study, problem.model, problem.space
     chains = space.to_natural(samples.draws)
     draws = chains.reshape(-1, space.ndim)
-    median = space.values(np.median(draws, axis=0))
+    parameters = estimates.parameter_estimates(calibration, samples)
+    point = np.array([parameter["applied"] for parameter in parameters.values()])
+    median = space.values(point)
 
     refitter = Refitter(problem.evidence(), calibration, study.errors, study.sampler.seed, stages)
     folds = refitter.cross_validate(study.validation.folds) if model.predicts_flux else None
@@ -66,7 +68,7 @@ def _result(problem: Problem, calibration: Calibration, samples: Samples, stages
     )
     stages.say("Working out the sensitivity")
     sensitive = sensitivity(
-        model, space, problem.rows, draws, study.sensitivity, study.sampler.seed
+        model, space, problem.rows, (point, draws), study.sensitivity, study.sampler.seed
     )
     band = space.values(some_draws(draws, _DRAWS_IN_A_BAND))
     with np.errstate(all="ignore"):
@@ -86,9 +88,10 @@ def _result(problem: Problem, calibration: Calibration, samples: Samples, stages
                 "used": problem.used.sum(),
                 "dropped": problem.dropped,
             },
-            "parameters": estimates.parameter_estimates(calibration, samples),
+            "parameters": parameters,
             "held": estimates.held_parameters(calibration, samples),
             "skill": scored.skill,
+            "tables": {d.title: d.records for d in diagnostics if isinstance(d, Table)},
             "errors": estimates.error_estimates(calibration),
             "driver_noise": estimates.driver_noise_estimates(calibration),
             "splits": splits,

@@ -101,7 +101,7 @@ def lent_phi(result: Result, count: int) -> list[Values]:
     model, points = result.study.build_model(), result.points()
     assert isinstance(model, Gradient)
     space, level = build_space(result.study, model), {i.offset: 0.0 for i in model.intervals}
-    chosen = [np.median(points, axis=0), *some_draws(points, count)]
+    chosen = [result.applied_point(), *some_draws(points, count)]
     return [{**space.values(point), **level} for point in chosen]
 
 

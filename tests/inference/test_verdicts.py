@@ -1,0 +1,130 @@
+"""Identifiability, validation and the checklist, on models whose answers are plain."""
+
+import numpy as np
+import pytest
+from scipy import stats
+from toy_models import LINE, RIDGE, line_data, study, table
+
+import fitflux
+from fitflux.inference.skill import skill
+
+QUICK = {"validation": {"folds": 0, "splits": False}, "sensitivity": {"sobol": 0}}
+
+
+def fit(kind, data, **sections):
+    return fitflux.fit(study(kind, **QUICK | sections), data=data)
+
+
+@pytest.mark.parametrize(
+    ("prior", "known"),
+    [
+        ({}, stats.uniform(0, 2)),
+        ({"prior": "normal", "mean": 0.3, "sd": 0.4}, stats.truncnorm(-0.75, 4.25, 0.3, 0.4)),
+        ({"prior": "log_uniform", "min": 0.01}, stats.loguniform(0.01, 2)),
+    ],
+)
+def test_a_parameter_that_the_data_never_touch_keeps_its_prior(prior, known):
+    result = fit(
+        LINE, line_data(0), parameters={"idle": {"vary": True} | prior}, sampler={"ess": 4000}
+    )
+    idle = result.summary["parameters"]["idle"]
+    assert known.cdf([idle["low"], idle["median"], idle["high"]]) == pytest.approx(
+        [0.05, 0.5, 0.95], abs=0.03
+    )
+    assert result.parameters["verdict"].tolist() == ["identified", "identified", "unidentified"]
+    assert result.summary["verdict"]["level"] != "good"
+
+
+def test_a_light_response_fitted_to_nights_is_not_known():
+    tower = fitflux.simulate_tower("big_leaf", days=20)
+    nights = tower.table[tower.weather["SW_IN"] == 0]
+    verdicts = fitflux.fit(tower.study.updated(**QUICK), data=nights).parameters["verdict"]
+    assert set(verdicts[["rs_min", "b", "b_vpd", "t_opt"]]) == {"unidentified"}
+    assert verdicts["r_cut"] == "identified"
+
+
+def test_a_parameter_on_a_bound_is_weak_and_says_which():
+    slope = fit(LINE, line_data(0), parameters={"slope": {"max": 0.9}}).summary["parameters"][
+        "slope"
+    ]
+    assert slope["verdict"] == "weak"
+    assert "upper bound, 0.9" in slope["reason"]
+    assert slope["high"] <= 0.9
+
+
+def test_two_parameters_known_only_as_a_product_are_not_identified():
+    assert "identified" not in set(fit(RIDGE, line_data(0)).parameters["verdict"])
+
+
+def test_the_profile_of_a_linear_model_is_its_posteriors_parabola():
+    result = fit(
+        LINE,
+        line_data(0),
+        validation={"folds": 0, "splits": False, "profiles": True},
+        sampler={"ess": 6000},
+    )
+    slope, profile = result.summary["parameters"]["slope"], result.summary["profiles"]["slope"]
+    parabola = ((np.array(profile["values"]) - slope["optimum"]) / slope["sd"]) ** 2
+    np.testing.assert_allclose(profile["deviance"], parabola - parabola.min(), rtol=0.12, atol=0.05)
+
+
+def test_a_constant_that_changes_with_the_season_is_reported():
+    data = line_data(0, rows=48 * 60, sd=3)
+    july = data.index.month == 7
+    data.loc[july, "H"] += 0.3 * data.loc[july, "NETRAD"]
+    data["WD"] = np.random.default_rng(0).uniform(0, 360, len(data))
+    result = fit(LINE, data, validation={"folds": 0})
+    parts = result.summary["splits"]["season"]["parts"]
+    assert [part["parameters"]["slope"]["value"] for part in parts] == pytest.approx(
+        [1, 1.3], abs=0.02
+    )
+    assert result.checklist.loc["Constants agree by season (p)", "verdict"] == "warn"
+    assert result.checklist.loc["Constants agree by wind sector (p)", "verdict"] == "pass"
+
+
+def test_cross_validation_never_sees_the_fold_that_it_predicts():
+    data = line_data(0, sd=1)
+    first_fifth = np.arange(len(data)) < len(data) // 5
+    data.loc[first_fifth, "H"] += 30
+    errors = {"distribution": "gaussian", "grow": False}
+    result = fit(LINE, data, errors=errors, validation={"folds": 5, "splits": False})
+    above_the_line = result.predictions[["flux", "flux_cross_validated"]].sub(
+        data["NETRAD"].to_numpy(), axis=0
+    )
+    assert above_the_line[first_fifth].mean().tolist() == pytest.approx([6, 0], abs=0.5)
+
+
+def test_a_named_period_is_kept_out_of_the_fit_and_scored():
+    data = line_data(0, sd=1)
+    data.loc["2021-06-16 00:30":, "H"] += 10
+    result = fit(LINE, data, validation={"folds": 5, "splits": False, "start": "2021-06-16"})
+    scores = result.summary["skill"]
+    assert result.summary["rows"]["dropped"] == {"validation period": 240}
+    assert scores["validation"]["bias"] == pytest.approx(-10, abs=0.3)
+    assert scores["validation"]["coverage"] == 0
+    assert scores["cross_validated"]["coverage"] == pytest.approx(0.9, abs=0.04)
+
+
+def test_a_model_that_explains_nothing_is_called_poor():
+    rng = np.random.default_rng(0)
+    result = fit(LINE, table(rng.uniform(0, 100, 960), rng.normal(50, 20, 960)))
+    assert result.converged
+    assert result.summary["verdict"]["level"] == "poor"
+
+
+def test_scores_worked_by_hand():
+    times = np.array(["2021-01-01T01"] * 4 + ["2021-01-02T01"] * 5, dtype="datetime64[s]")
+    measured = np.array([10, 20, 30, 40, -10, -10, -10, -10, 5.0])
+    scores = skill(np.array([12, 18, 36, 40, -5, -5, -5, -5, np.nan]), measured, times)
+    expected = {
+        "n": 8,
+        "bias": 26 / 8,
+        "mae": 30 / 8,
+        "rmse": 18**0.5,
+        "ape": 3000 / 140,
+        "median_ratio": 0.7,
+        "upward_ratio": 1.06,
+        "downward_ratio": 0.5,
+    }
+    assert {key: scores[key] for key in expected} == pytest.approx(expected)
+    assert scores["daily"]["mae"] == pytest.approx((1.5 + 5) / 2)
