@@ -27,7 +27,7 @@ _NEGLIGIBLE = 12.0
 
 @dataclass(frozen=True)
 class Evidence:
-    """What is fitted. ``candidates`` are the complete rows; ``used`` marks those that pass the screens.
+    """What is fitted. ``used`` marks those of the complete ``candidates`` that pass the screens.
 
     ``noises`` are estimated from the candidates unless they are given.
     """

@@ -1,4 +1,4 @@
-"""The fit that error-free drivers would give, by regression calibration (Carroll et al. 2006).
+"""The fit that error-free drivers would give, by regression calibration.
 
 Each noisy driver is replaced by its expected true value: the reading, less the share of its
 surprise that is error. The response tells that share, since it follows a real surprise and ignores

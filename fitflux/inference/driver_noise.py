@@ -30,8 +30,8 @@ class DriverNoise:
 
     ``variance`` is that of the surprises among rows of like size. ``stated`` is the file's error
     variance over its mean among such rows, or one. ``group`` sorts the rows by the size and sign
-    that the driver is expected to have, and each group gets its own share of error. ``prior`` is the mean and sd of the share of
-    the variance that is error.
+    that the driver is expected to have. Each group gets its own share of the variance that is
+    error, and ``prior`` is the mean and sd of that share.
     """
 
     column: str

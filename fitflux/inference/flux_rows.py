@@ -1,4 +1,4 @@
-"""The rows that a flux is predicted from: no measured flux, and u* and H wherever they can be had."""
+"""The rows that a flux is predicted from: no measured flux, and u* and H from any source."""
 
 import numpy as np
 import pandas as pd

@@ -20,7 +20,7 @@ class Posterior:
         self.space = likelihood.space
         self.names = self.space.names
         self.ndim = self.space.ndim
-        self._peak = likelihood(centre[None])[0]
+        self.peak = likelihood(centre[None])[0]
 
     @property
     def optimum(self) -> Array:
@@ -40,7 +40,7 @@ class Posterior:
         """The widened log-likelihood at (points, ndim) of the unit box; zero at the centre."""
         plain, products = self.likelihood.evaluate(box, self.widening.probes)
         with np.errstate(all="ignore"):
-            widened = (plain - self._peak) * self.widening.factor(products)
+            widened = (plain - self.peak) * self.widening.factor(products)
         return np.where(np.isnan(widened), -np.inf, widened)
 
     def in_box(self, box: Array) -> Array:

@@ -48,7 +48,7 @@ class Spread:
 
     @classmethod
     def from_json(cls, stored: dict[str, Any]) -> "Spread":
-        parts = {
+        parts: dict[str, Any] = {
             "errors": [ErrorModel(**errors) for errors in stored["errors"]],
             "plausible": Plausible(**stored["plausible"]),
             "persistence": Persistence(**stored["persistence"]),

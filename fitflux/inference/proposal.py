@@ -109,7 +109,7 @@ def learn(posterior: Posterior, modes: Array, rng: np.random.Generator) -> Propo
 
 
 class _Swarm:
-    """Points drawn from the prior and narrowed by stages onto the surrogate (sequential Monte Carlo).
+    """Points of the prior, narrowed by stages onto the surrogate (sequential Monte Carlo).
 
     Closing in from outside keeps the ends of a ridge, which spreading from the optimum would miss.
     The points follow the prior times the surrogate likelihood raised to ``power``.

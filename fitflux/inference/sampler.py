@@ -156,8 +156,8 @@ def sample(
         done = kept.shape[1]
         samples = _diagnosed(ndtr(kept), warm_up * per_step)
         stages.say(
-            f"Sampling: {warm_up + done} steps, effective size {samples.least_ess:.0f} of {settings.ess}, "
-            f"R-hat {samples.r_hat.max():.3f}"
+            f"Sampling: {warm_up + done} steps, effective size {samples.least_ess:.0f} of"
+            f" {settings.ess}, R-hat {samples.r_hat.max():.3f}"
         )
         if paths.shape[1] == left or (samples.converged and samples.least_ess >= settings.ess):
             return samples

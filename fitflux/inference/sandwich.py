@@ -1,7 +1,7 @@
 """How much less the data know than a likelihood of independent rows believes.
 
 Errors that last for days make neighbouring rows near copies. The variance of the score is
-therefore measured over moving blocks of time (Künsch 1989), each corrected for its own pull on
+therefore measured over moving blocks of time, each corrected for its own pull on
 the fit as the jackknife would.
 """
 

@@ -23,8 +23,9 @@ from fitflux.physics.robust import trimmed_mean
 from fitflux.tower.rows import TIME, Rows, hour_of_day, take
 
 COLUMNS = (
-    "analysis", "input", "change", "value", "median_change", "trimmed_mean_change", "variance_share",
-    "sobol_first", "sobol_first_conf", "sobol_total", "sobol_total_conf", "note",
+    "analysis", "input", "change", "value", "median_change", "trimmed_mean_change",
+    "variance_share", "sobol_first", "sobol_first_conf", "sobol_total", "sobol_total_conf",
+    "note",
 )  # fmt: skip
 _OUT_OF_RANGE = "outside the physical range"
 _SOBOL_ROWS, _JOINT_DRAWS = 400, 200
@@ -113,9 +114,11 @@ class _Analysis:
             return _OUT_OF_RANGE
         before = {p.name: p.value for p in self.model.parameters()}
         values = {
-            name: self.values[name] * (default / before[name] if before[name] else 1.0)
-            if name in before
-            else default
+            name: (
+                self.values[name] * (default / before[name] if before[name] else 1.0)
+                if name in before
+                else default
+            )
             for name, default in defaults.items()
         }
         return _outcome(other, rows)(values) if other.valid(values) else _OUT_OF_RANGE
@@ -191,8 +194,9 @@ class _Analysis:
             )
         most = self.space.varying[int(shares.argmax())]
         return (
-            f"The constants leave the trimmed mean uncertain by {ends[0, 1]:+.1f} to {ends[1, 1]:+.1f} %. "
-            f"Knowing {most.name} would remove {100 * shares.max():.0f} % of that variance; what would help most is {most.remedy}."
+            f"The constants leave the trimmed mean uncertain by {ends[0, 1]:+.1f} to"
+            f" {ends[1, 1]:+.1f} %. Knowing {most.name} would remove {100 * shares.max():.0f} % of"
+            f" that variance; what would help most is {most.remedy}."
         )
 
     def over_priors(self, samples: int, seed: int) -> None:

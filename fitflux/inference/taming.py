@@ -3,7 +3,7 @@
 In light wind and unstable air the flux grows as the square of the gradient, so an ordinary error
 gives a wild flux. The error model says which other responses the air could have had; each gives a
 flux, and is weighed by whether the calibration ever measured such a flux at that u*. A flux well
-inside the measured range is left as it is, so totals are not drawn towards the calibration's climate.
+inside the measured range is left as it is, so totals do not lean to the calibration's climate.
 """
 
 from collections.abc import Callable
@@ -12,7 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import expit
 
-from fitflux.arrays import Array
+from fitflux.arrays import Array, Numeric
 from fitflux.models.diagnostics import quantile_bins
 
 # Quantiles of the error, dense in the tails, where the truth behind a wild row lies.
@@ -44,7 +44,8 @@ class Plausible:
 
     def weight(self, flux: Array, ustar: Array | None) -> Array:
         """One inside the range, and falling fast outside it."""
-        low, high = min(self.low), max(self.high)
+        low: Numeric = min(self.low)
+        high: Numeric = max(self.high)
         if ustar is not None:
             low, high = (
                 np.interp(ustar, self.ustar, self.low),

@@ -28,31 +28,31 @@ class Widening:
         ndim = len(naive)
         informed = ndim - np.trace(np.linalg.solve(naive, prior_precision))
         # For moves that the slopes at the peak do not describe.
-        self._typical = max(np.trace(np.linalg.solve(naive, variance)) / max(informed, 1e-9), 1.0)
-        inflation, axes = linalg.eigh(variance + self._typical * prior_precision, naive)
+        self.typical = max(np.trace(np.linalg.solve(naive, variance)) / max(informed, 1e-9), 1.0)
+        inflation, axes = linalg.eigh(variance + self.typical * prior_precision, naive)
         back = naive @ axes
         self.naive, self.honest = naive, (back / np.maximum(inflation, 1.0)) @ back.T
 
         self.probes = [np.vstack([part.slopes[:ndim], part.z]).T for part in parts]
-        self._at_peak = [part.z @ probe for part, probe in zip(parts, self.probes, strict=True)]
-        self._weights = [information_of(part) if part.present.any() else 0.0 for part in parts]
+        self.at_peak = [part.z @ probe for part, probe in zip(parts, self.probes, strict=True)]
+        self.weights = [information_of(part) if part.present.any() else 0.0 for part in parts]
         information = sum(
             w * probe[:, :-1].T @ probe[:, :-1]
-            for w, probe in zip(self._weights, self.probes, strict=True)
+            for w, probe in zip(self.weights, self.probes, strict=True)
         )
-        self._to_move = np.linalg.inv(information + prior_precision)
+        self.to_move = np.linalg.inv(information + prior_precision)
 
     def factor(self, products: list[Array]) -> Array:
         """From what `Likelihood.evaluate` gives for ``probes``."""
         pull, size = np.zeros(1), np.zeros(1)
-        for weight, peak, product in zip(self._weights, self._at_peak, products, strict=True):
+        for weight, peak, product in zip(self.weights, self.at_peak, products, strict=True):
             pull = pull + weight * (peak[:-1] - product[:, :-2])
             size = size + weight * (product[:, -1] - 2 * product[:, -2] + peak[-1])
         # The straight move that would change the response most like this one, and what is left.
-        move = pull @ self._to_move
+        move = pull @ self.to_move
         return self.factor_of(move, size - np.vecdot(move, pull))
 
     def factor_of(self, move: Array, rest: Array) -> Array:
         rest = np.maximum(rest, 1e-12)
-        honest = np.vecdot(move @ self.honest, move) + rest / self._typical
+        honest = np.vecdot(move @ self.honest, move) + rest / self.typical
         return honest / (np.vecdot(move @ self.naive, move) + rest)

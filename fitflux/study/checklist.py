@@ -33,7 +33,10 @@ def checklist(summary: dict[str, Any]) -> list[dict[str, Any]]:
     r_hat = max(p["r_hat"] for p in parameters.values())
     ess = min(p["ess"] for p in parameters.values())
     doubtful = [name for name, p in parameters.items() if p["verdict"] != "identified"]
-    unsettled = "The sampler stopped at its limit, so the intervals are not reliable. Raise [sampler] max_steps."
+    unsettled = (
+        "The sampler stopped at its limit, so the intervals are not reliable. Raise [sampler]"
+        " max_steps."
+    )
     lines = [
         _line(
             "Largest R-hat", r_hat, f"< {R_HAT_LIMIT}", r_hat < R_HAT_LIMIT, unsettled, grave=True
@@ -105,7 +108,10 @@ def _split_line(summary: dict[str, Any], name: str) -> dict[str, Any]:
     }
     drifting = [key for key, p in chances.items() if p * len(chances) < _LEAST_P]
     value = min(min(chances.values()) * len(chances), 1.0) if chances else None
-    meaning = f"By {name}, {', '.join(drifting)} differs by more than the intervals allow: the value given is an average over this record."
+    meaning = (
+        f"By {name}, {', '.join(drifting)} differs by more than the intervals allow: the value"
+        " given is an average over this record."
+    )
     return _line(f"Constants agree by {name} (p)", value, f"≥ {_LEAST_P}", not drifting, meaning)
 
 
@@ -128,16 +134,31 @@ def _skill_lines(summary: dict[str, Any]) -> list[dict[str, Any]]:
 
     return [
         _line(
-            f"Correlation with the measured flux, {label}", r, f"≥ {_LEAST_CORRELATION}", (r or 0) >= _LEAST_CORRELATION,
-            "The method fits this site badly: single periods follow the measured flux poorly.", grave=(r or 0) < _USELESS_CORRELATION,
+            f"Correlation with the measured flux, {label}",
+            r,
+            f"≥ {_LEAST_CORRELATION}",
+            (r or 0) >= _LEAST_CORRELATION,
+            "The method fits this site badly: single periods follow the measured flux poorly.",
+            grave=(r or 0) < _USELESS_CORRELATION,
         ),
-        _line(f"Median ratio to the measured flux, {label}", *within(ratio, _RATIO_RANGE), "The calibrated flux is still biased."),
         _line(
-            f"Absolute error over the literature's, {label}", gain, "≤ 1", (gain or 0) <= 1.0005,
+            f"Median ratio to the measured flux, {label}",
+            *within(ratio, _RATIO_RANGE),
+            "The calibrated flux is still biased.",
+        ),
+        _line(
+            f"Absolute error over the literature's, {label}",
+            gain,
+            "≤ 1",
+            (gain or 0) <= 1.0005,
             "The calibrated constants do not lower the error of single periods.",
         ),
-        _line("Held-out fluxes inside their 90 % interval", *within(coverage, _COVERAGE_RANGE), "The intervals on single fluxes are not the right width."),
-    ]  # fmt: skip
+        _line(
+            "Held-out fluxes inside their 90 % interval",
+            *within(coverage, _COVERAGE_RANGE),
+            "The intervals on single fluxes are not the right width.",
+        ),
+    ]
 
 
 def verdict(summary: dict[str, Any]) -> dict[str, str]:

@@ -46,7 +46,7 @@ def parameter_estimates(calibration: Calibration, samples: Samples) -> dict[str,
 
 
 def held_parameters(calibration: Calibration, samples: Samples) -> dict[str, dict[str, Any]]:
-    """Held and tied parameters. ``slopes`` say how the fitted ones move with one, per unit of it."""
+    """Held and tied parameters. ``slopes`` are the fitted ones' change per unit of one."""
     posterior, space = calibration.posterior, calibration.posterior.space
     values = space.values_at(samples.draws.reshape(-1, space.ndim))
     held = {}

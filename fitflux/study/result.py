@@ -101,7 +101,8 @@ class Result:
         model = self.study.build_model()
         if not model.predicts_flux:
             raise InputError(
-                f"a fit of {model.title} gives no flux. Use its constants as priors in another study."
+                f"a fit of {model.title} gives no flux. Use its constants as priors in another"
+                " study."
             )
         space, points = build_space(self.study, model), self.points()
         table = self.study.data.read_another(data, reading)

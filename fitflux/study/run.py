@@ -95,9 +95,11 @@ def _result(problem: Problem, calibration: Calibration, samples: Samples, stages
             "errors": estimates.error_estimates(calibration),
             "driver_noise": estimates.driver_noise_estimates(calibration),
             "splits": splits,
-            "profiles": estimates.profile_likelihoods(calibration, samples)
-            if study.validation.profiles
-            else {},
+            "profiles": (
+                estimates.profile_likelihoods(calibration, samples)
+                if study.validation.profiles
+                else {}
+            ),
             "sensitivity": sensitive.about,
             "warnings": problem.warnings + _setting_warnings(problem, calibration),
             "notes": problem.notes,
@@ -126,7 +128,8 @@ def _setting_warnings(problem: Problem, calibration: Calibration) -> list[str]:
     errors, warnings = problem.study.errors, []
     if not errors.persist:
         warnings.append(
-            "[errors] persist is off: the intervals take rows as independent, and are too narrow for tower data."
+            "[errors] persist is off: the intervals take rows as independent, and are too narrow"
+            " for tower data."
         )
     unknown = set(problem.model.noisy_drivers()) - {noise.column for noise in calibration.noises}
     if unknown:
@@ -168,6 +171,8 @@ def _provenance(problem: Problem, samples: Samples) -> dict[str, Any]:
             "evaluations": samples.evaluations,
             "warm_up_evaluations": samples.warm_up_evaluations,
         },
-        "versions": {"fitflux": __version__, "python": platform.python_version()}
-        | {name: version(name) for name in _LIBRARIES},
+        "versions": (
+            {"fitflux": __version__, "python": platform.python_version()}
+            | {name: version(name) for name in _LIBRARIES}
+        ),
     }

@@ -27,7 +27,7 @@ def fitted(case, **sampler):
 
 
 def distance_from_quadrature(posterior, draws):
-    """The largest gap between the draws' quantiles and the probability that a grid puts below them."""
+    """The largest error in the probability that a grid puts below the draws' quantiles."""
     space = posterior.space
     edges = [
         np.linspace(low, high, 501) for low, high in zip(space.lower, space.upper, strict=True)

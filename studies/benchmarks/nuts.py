@@ -1,0 +1,90 @@
+"""The big leaf's posterior written again in JAX, for NumPyro's NUTS. It serves speed.py alone."""
+
+import time
+
+import numpy as np
+import numpyro
+
+CHAINS = 2
+numpyro.set_host_device_count(CHAINS)
+numpyro.enable_x64()
+
+import jax  # noqa: E402  (the two settings above must come first)
+import jax.numpy as jnp  # noqa: E402
+from scipy.special import ndtr, ndtri  # noqa: E402
+
+from fitflux.inference.proposal import in_probits  # noqa: E402
+from fitflux.physics.canopy import diffusivity_factor  # noqa: E402
+
+
+def log_density(posterior):
+    """Of the probits of the unit box, where fitflux samples too."""
+    likelihood, space, widening = posterior.likelihood, posterior.space, posterior.widening
+    s, held, nu = likelihood.prepared, space.held, likelihood.errors[0].nu
+    logarithmic = np.array([p.prior == "log_uniform" for p in space.varying])
+    low, high = (np.log(x, where=logarithmic, out=x.copy()) for x in (space.lower, space.upper))
+    cold, hot = held["t_low"], held["t_high"]
+    # Everything that no parameter touches is worked out once, as it is for fitflux.
+    alive = (s.ta > cold) & (s.ta < hot) & ~s.wet & ~s.night
+    rising = alive * (s.ta - cold) * diffusivity_factor("o3")
+    log_falling = np.log(np.where(alive, hot - s.ta, 1.0))
+    sunlit, shaded = (
+        rising * s.sunlit_lai * s.sunlit_light,
+        rising * (s.lai - s.sunlit_lai) * s.shaded_light,
+    )
+    others = s.wet * s.lai / likelihood.model.resistances["r_wet"] + 1 / (
+        s.r_in_canopy + held["r_soil"]
+    )
+    dry_leaves, probe, peak = ~s.wet * s.lai, widening.probes[0], widening.at_peak[0]
+
+    def density(probits):
+        warped = low + (high - low) * jax.scipy.special.ndtr(probits)
+        rs_min, b, b_vpd, t_opt, r_cut = jnp.where(
+            logarithmic, jnp.exp(warped * logarithmic), warped
+        )
+        rise, fall = t_opt - cold, hot - t_opt
+        light = sunlit / (s.sunlit_light + b) + shaded / (s.shaded_light + b)
+        warmth = jnp.exp(fall / rise * (log_falling - jnp.log(fall))) / (rise * rs_min)
+        total = (
+            light * warmth * jnp.maximum(1 - 1e-3 * b_vpd * s.vpd, 0) + dry_leaves / r_cut + others
+        )
+        z = (
+            likelihood.observed[0] - 100 * total / (1 + total * s.air)
+        ) * likelihood.inverse_scales[0]
+        plain = -0.5 * (nu + 1) * jnp.log1p(z * z / nu).sum()
+
+        product, weight = z @ probe, widening.weights[0]
+        pull = weight * (peak[:-1] - product[:-1])
+        move = pull @ widening.to_move
+        rest = jnp.maximum(weight * (z @ z - 2 * product[-1] + peak[-1]) - move @ pull, 1e-12)
+        factor = (move @ widening.honest @ move + rest / widening.typical) / (
+            move @ widening.naive @ move + rest
+        )
+        return (plain - posterior.peak) * factor - 0.5 * probits @ probits
+
+    return density
+
+
+def run(posterior, least_ess, target):
+    """Seconds, with compilation and warm-up, and the effective size reached in them."""
+    density = log_density(posterior)
+    starts = ndtri(posterior.scatter(posterior.centre, CHAINS, np.random.default_rng(0)))
+    np.testing.assert_allclose(
+        [density(x) for x in starts], in_probits(posterior.in_box, starts), atol=1e-5
+    )
+    # It starts with what fitflux's own first proposal knows.
+    covariance = np.cov(
+        ndtri(posterior.scatter(posterior.centre, 2000, np.random.default_rng(1))).T
+    )
+    began = time.perf_counter()
+    kernel = numpyro.infer.NUTS(
+        potential_fn=lambda x: -density(x),
+        dense_mass=True,
+        inverse_mass_matrix=jnp.array(covariance),
+    )
+    sampler = numpyro.infer.MCMC(
+        kernel, num_warmup=500, num_samples=target // CHAINS, num_chains=CHAINS, progress_bar=False
+    )
+    sampler.run(jax.random.PRNGKey(0), init_params=jnp.array(starts))
+    draws = ndtr(np.array(sampler.get_samples(group_by_chain=True)))
+    return time.perf_counter() - began, least_ess(draws)

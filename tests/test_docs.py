@@ -1,0 +1,101 @@
+"""The commands and code in the manual are run as a reader would run them."""
+
+import re
+import shlex
+import tomllib
+from pathlib import Path
+
+import pytest
+import typer
+
+from fitflux import cli
+from fitflux.models.registry import FAMILIES
+
+ROOT = Path(__file__).parents[1]
+PAGES = sorted(
+    [ROOT / "README.md", *(ROOT / "docs").rglob("*.md"), *(ROOT / "studies").rglob("README.md")]
+)
+BLOCK = re.compile(r"(?:as `([\w.-]+)`:\s+)?```(sh|python|toml)\n(.*?)```", re.S)
+
+
+def blocks(page):
+    """(the name to save it as, its language, its text) for each block of a page."""
+    return BLOCK.findall((ROOT / page).read_text(encoding="utf-8"))
+
+
+def commands(text):
+    lines = (shlex.split(line, comments=True) for line in text.replace("\\\n", " ").splitlines())
+    return [words[1:] for words in lines if words[:1] == ["fitflux"]]
+
+
+def follow(page, names=None):
+    """Do all that a page shows, in the working directory. Returns its Python variables."""
+    names = names or {"__name__": "__main__"}
+    for save_as, language, text in blocks(page):
+        if save_as:
+            Path(save_as).write_text(text, encoding="utf-8")
+        elif language == "python":
+            exec(compile(text, page, "exec"), names)
+        elif language == "sh":
+            for arguments in commands(text):
+                assert not cli.app(arguments, standalone_mode=False), arguments
+    return names
+
+
+@pytest.fixture(autouse=True)
+def empty_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+def test_the_tutorial_and_the_pages_that_carry_on_from_it():
+    follow("docs/tutorial.md")
+    assert "SUPPLY THIS" in Path("draft.toml").read_text(encoding="utf-8")
+    assert Path("fluxes.csv").read_text().count(",profiles,") > 2000
+    follow("docs/sensitivity.md")
+    assert "one_at_a_time,alpha" in Path("sensitivity.csv").read_text(encoding="utf-8")
+
+
+def test_scripting():
+    names = follow("docs/scripting.md")
+    alpha = names["result"].summary["parameters"]["alpha"]
+    own_run = names["sampler"].get_chain(discard=100, flat=True)[:, 0]
+    assert own_run.mean() == pytest.approx(alpha["median"], abs=0.5 * alpha["sd"])
+    tied = names["least_squares"].params
+    assert tied["beta"].value == pytest.approx(8 * tied["alpha"].value)
+    assert (names["draws"].posterior["alpha"].to_numpy() == names["result"].draws["alpha"]).all()
+
+
+def test_a_fifth_model_from_outside_the_package_gets_everything():
+    try:
+        names = follow("docs/architecture.md")
+        result = names["result"]
+        assert result.predict(names["tower"].table.drop(columns="LE"))["flux"].notna().all()
+    finally:
+        FAMILIES.pop("priestley_taylor", None)
+    alpha = result.summary["parameters"]["alpha"]
+    assert alpha["median"] == pytest.approx(0.9, abs=3 * alpha["sd"])
+    assert alpha["verdict"] == "identified"
+    assert result.skill.loc["cross_validated", "mae"] < result.skill.loc["literature", "mae"]
+    assert set(result.sensitivity["analysis"]) == {"one_at_a_time", "posterior", "joint", "sobol"}
+    assert "Priestley-Taylor" in Path("result/report.html").read_text(encoding="utf-8")
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.relative_to(ROOT).as_posix())
+def test_every_page_has_valid_commands_code_and_links(page):
+    group = typer.main.get_command(cli.app)
+    for _, language, text in blocks(page):
+        if language == "python":
+            compile(text, page.name, "exec")
+        elif language == "toml":
+            tomllib.loads(text)
+        else:
+            for name, *arguments in commands(text):
+                group.commands[name].make_context(name, arguments)
+    for target, anchor in re.findall(
+        r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text(encoding="utf-8")
+    ):
+        linked = page.parent / target if target else page
+        assert linked.exists(), target
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", linked.read_text(encoding="utf-8"), re.M)
+            assert anchor in [re.sub(r"[^\w -]", "", h.lower()).replace(" ", "-") for h in headings]
