@@ -32,7 +32,7 @@ def _point(parameters: lmfit.Parameters) -> Array:
 
 def _cost(parameters: lmfit.Parameters, likelihood: Likelihood) -> float:
     """Minus the log density, made positive and finite."""
-    return min(1.0 - float(log_density(likelihood, _point(parameters)[None])[0]), _FORBIDDEN)
+    return float(np.fmin(1.0 - log_density(likelihood, _point(parameters)[None])[0], _FORBIDDEN))
 
 
 def optimise(likelihood: Likelihood, start: Array, tolerance: float = 1e-3) -> Array:
@@ -61,10 +61,12 @@ def optimise(likelihood: Likelihood, start: Array, tolerance: float = 1e-3) -> A
             jac=jacobian,
             ftol=tolerance / max(likelihood.size, 100),
             xtol=1e-12,
-            gtol=None,
+            gtol=1e-12,
             max_nfev=120,
         )
-    return _point(found.params)
+    # Beside a limit of the model, moving the start off the box's edge can make it invalid.
+    end = _point(found.params)
+    return end if likelihood.valid(end[None])[0] else start
 
 
 def _gradient_and_curvature(likelihood: Likelihood, box: Array) -> tuple[Array, Array]:
@@ -110,8 +112,9 @@ def search(likelihood: Likelihood, known: Array, starts: int, rng: np.random.Gen
 
 
 def distinct(likelihood: Likelihood, optima: Array) -> Array:
-    """One of each group of near-equal optima, best first."""
+    """One of each group of near-equal optima, best first, and none where the model is undefined."""
     kept: list[Array] = []
+    optima = optima[likelihood.valid(optima)]
     for point in optima[np.argsort(-log_density(likelihood, optima), kind="stable")]:
         if all(np.abs(point - other).max() > SAME_OPTIMUM for other in kept):
             kept.append(point)

@@ -7,6 +7,7 @@ from toy_models import LINE, RIDGE, TWO_MODES, line_data, study
 
 import fitflux
 from fitflux.inference import proposal
+from fitflux.inference.optimum import distinct, optimise
 from fitflux.inference.straightening import Straightening
 from fitflux.study.run import fit_constants
 
@@ -113,3 +114,11 @@ def test_straightening_straightens_and_can_be_undone():
     assert shear.straighten(banana)[:, 0].std() == pytest.approx(0.01, rel=0.1)
     far = 20 * rng.standard_normal((50, 2))
     np.testing.assert_allclose(shear.bend(shear.straighten(far)), far, atol=1e-9)
+
+
+def test_a_search_from_where_the_model_is_undefined_yields_no_optimum():
+    tower = fitflux.simulate_tower("big_leaf", days=5)
+    posterior = fitflux.prepare(tower.study, tower.table).posterior()
+    too_hot = posterior.space.to_box(np.array([200, 25, 0.2, 36, 2600]))
+    found = np.array([optimise(posterior.likelihood, too_hot), posterior.centre])
+    np.testing.assert_array_equal(distinct(posterior.likelihood, found), [posterior.centre])
