@@ -1,5 +1,7 @@
 """The ``fitflux`` command: arguments in, messages out. Heavy imports wait until a command runs."""
 
+import re
+import shlex
 import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -62,15 +64,19 @@ def _finish(result: "Result", out: Path, truth: dict[str, float] | None = None) 
         raise typer.Exit(NOT_CONVERGED)
 
 
-def _refuse_to_overwrite(outs: list[Path], inputs: list[Path], header: str) -> None:
-    """An output may replace only an earlier one of its own kind, known by how its first line starts."""
-    for out in (out for out in outs if out.is_file() and out.stat().st_size):
-        with out.open(errors="replace") as file:
-            ours = file.readline(4096).startswith(header)
-        if not ours or any(path.exists() and out.samefile(path) for path in inputs):
-            raise InputError(
-                f"{out} exists, and this command did not write it. Choose another --out."
-            )
+def _refuse_to_overwrite(out: Path | None, inputs: list[Path], header: str) -> None:
+    """An output may replace only an earlier one of its kind, known by a pattern of its header."""
+    if out is None or not out.is_file() or not out.stat().st_size:
+        return
+    try:
+        with out.open(encoding="utf-8", errors="replace") as file:
+            ours = bool(re.match(header, file.readline(8192)))
+    except OSError:
+        ours = False
+    if not ours:
+        raise InputError(f"{out} exists, and this command did not write it. Choose another --out.")
+    if any(path.exists() and out.samefile(path) for path in inputs):
+        raise InputError(f"{out} is an input, or part of a result. Choose another --out.")
 
 
 @app.command()
@@ -96,9 +102,30 @@ def inspect(files: Files) -> None:
 
 def _read_files(files: list[Path]) -> "pd.DataFrame":
     """Tower files, or the data of a study file as that study reads them."""
-    if len(files) == 1 and files[0].suffix.lower() == ".toml":
-        return fitflux.Study.load(files[0]).data.read()
-    return fitflux.read(files)
+    if _is_study(files):
+        from fitflux.study.messages import blaming
+
+        with blaming(files[0]):
+            return fitflux.Study.load(files[0]).data.read()
+    try:
+        return fitflux.read(files)
+    except InputError as error:
+        from fitflux.tower.unclocked import unclocked_table
+
+        if unclocked_table(files) is None:
+            raise
+        raise InputError(
+            f"{error} That goes in a study file: `fitflux init {shlex.join(map(str, files))} "
+            "--model KIND` drafts one, and `fitflux inspect study.toml` then reads the data."
+        ) from None
+
+
+def _is_result(folder: Path) -> bool:
+    return (folder / "summary.json").is_file()
+
+
+def _is_study(files: list[Path]) -> bool:
+    return len(files) == 1 and files[0].suffix.lower() == ".toml"
 
 
 @app.command()
@@ -115,18 +142,28 @@ def init(
 ) -> None:
     """Write a commented study file for a tower file."""
     from fitflux.study.starter import starter
+    from fitflux.tower.unclocked import unclocked_table
     from fitflux.tower.writing import write_text
 
     if out.exists():
         raise InputError(f"{out} exists already. Choose another name with --out.")
-    text, to_supply = starter(fitflux.read(files), files, kind, scalar, out.parent)
+    try:
+        table, clocked = fitflux.read(files), True
+    except InputError as error:
+        if (table := unclocked_table(files)) is None:
+            raise
+        typer.echo(f"{error}\n")
+        clocked = False
+    text, to_supply = starter(table, files, kind, scalar, out.parent, clocked)
     write_text(text, out)
     todo = (
         f"Fill in the lines marked SUPPLY THIS ({', '.join(to_supply)})"
         if to_supply
         else "Check it"
     )
-    typer.echo(f"Wrote {out}. {todo}, then run:\n  fitflux fit {out} --out result")
+    typer.echo(
+        f"Wrote {out}. {todo}, then run:\n  fitflux fit {shlex.quote(str(out))} --out result"
+    )
 
 
 @app.command()
@@ -161,7 +198,8 @@ def reduce(
     from fitflux.report.text import bullets
     from fitflux.tower.writing import write_table
 
-    _refuse_to_overwrite([out], raw, "TIMESTAMP_START,TIMESTAMP_END,")
+    # An AmeriFlux file starts with the same two columns.
+    _refuse_to_overwrite(out, raw, "TIMESTAMP_START,TIMESTAMP_END,.*,W_NOISE_SHARE,.*COVERAGE")
     columns = {}
     for entry in column or []:
         name, _, source = entry.partition("=")
@@ -208,7 +246,9 @@ def sensitivity(
     from fitflux.report.text import sensitivity_text
     from fitflux.tower.writing import csv_text, write_text
 
-    _refuse_to_overwrite([out] if out else [], [], "analysis,input,")
+    # A result's own table has the same header.
+    in_result = [out] if out and out.name == "sensitivity.csv" and _is_result(out.parent) else []
+    _refuse_to_overwrite(out, in_result, "analysis,input,change,")
     found = fitflux.sensitivity(source, step=step)
     if out:
         write_text(csv_text(found.table, index=False), out)
@@ -240,16 +280,14 @@ def apply(
     from fitflux.report.text import applied_text
     from fitflux.tower.writing import csv_text, write_text
 
-    budgets = out.with_name(f"{out.stem}-budgets.csv")
-    _refuse_to_overwrite([out], files, "TIMESTAMP_END,flux,")
-    _refuse_to_overwrite([budgets], files, "period,start,")
-    is_study = len(files) == 1 and files[0].suffix.lower() == ".toml"
-    applied = fitflux.load(result).apply(_read_files(files) if is_study else files)
+    budgets = out.parent / f"{out.stem}-budgets.csv"
+    _refuse_to_overwrite(out, files, "TIMESTAMP_END,flux,flux_low,flux_high,.*,flag,reason$")
+    _refuse_to_overwrite(budgets, files, "period,start,end,total,low,high,unit,coverage,")
+    applied = fitflux.load(result).apply(_read_files(files) if _is_study(files) else files)
     write_text(csv_text(applied.fluxes, index=True), out)
     write_text(csv_text(applied.budgets, index=False), budgets)
-    typer.echo(
-        f"{applied_text(applied.fluxes, applied.budgets, applied.notes)}\n\nWrote {out} and {budgets}."
-    )
+    typer.echo(applied_text(applied.fluxes, applied.budgets, applied.notes))
+    typer.echo(f"\nWrote {out} and {budgets}.")
 
 
 @app.command()

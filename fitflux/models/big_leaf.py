@@ -1,6 +1,6 @@
 """The big-leaf canopy resistance (Duyzer and Weststrate 1995, section 2.2)."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Literal, Self
 
 import numpy as np
@@ -18,7 +18,7 @@ from fitflux.models.profile_method import FunctionSet
 from fitflux.physics import air, canopy, gradient, light
 from fitflux.physics.constants import ZERO_CELSIUS
 from fitflux.physics.stability import FUNCTION_SETS
-from fitflux.tower.gathering import has
+from fitflux.tower.gathering import first_sound, has
 from fitflux.tower.rows import COS_ZENITH, LE_FOR_L, Rows, inverse_length
 from fitflux.tower.scalars import HEAT, Scalar
 from fitflux.tower.screens import WET_RH
@@ -26,13 +26,17 @@ from fitflux.tower.site import Site
 
 _LIGHT_COLUMNS = ("PPFD_IN", "SW_IN", "NETRAD")
 _OZONE_RESISTANCES = {"r_cut": 2600.0, "r_soil": 1000.0, "r_wet": 250.0}
+# CO₂ is also given off, which a resistance to deposition cannot describe.
+_GASES = tuple(name for name in canopy.DIFFUSIVITY if name != "co2")
 _LEAF_SCHEMES = ("duyzer", "norman", "zhang")
 # PAR is about this share of global radiation. Only Zhang's switch at 200 W m⁻² uses it.
 _VISIBLE_SHARE = 0.46
 
 
 def _best_light(table: pd.DataFrame) -> str:
-    return next((name for name in _LIGHT_COLUMNS if has(table, name)), _LIGHT_COLUMNS[0])
+    return first_sound(table, _LIGHT_COLUMNS) or next(
+        (name for name in _LIGHT_COLUMNS if has(table, name)), _LIGHT_COLUMNS[0]
+    )
 
 
 class BigLeafOptions(Options):
@@ -79,129 +83,87 @@ class BigLeaf(Model):
 
     def __init__(self, site: Site, options: BigLeafOptions) -> None:
         super().__init__(site, options)
-        if self.scalar.name not in canopy.DIFFUSIVITY:
+        if self.scalar.name not in _GASES:
             raise InputError(
-                f'[model] scalar = "{self.scalar.name}" has no big-leaf model. Use {", ".join(canopy.DIFFUSIVITY)}.'
+                f'[model] scalar = "{self.scalar.name}" has no big-leaf model. '
+                f"Use {', '.join(_GASES)}."
             )
         self.water = self.scalar.name == "h2o"
         self.height = site.flux_height_above_d("the big-leaf model")
         if self.height <= site.z0:
             raise InputError(
-                f"[site] measurement_height must be above d + z0, which is {site.d + site.z0:.4g} m. "
-                "Correct it, or the displacement or the roughness."
+                "[site] measurement_height must be above d + z0, which is "
+                f"{site.d + site.z0:.4g} m. Correct it, or the displacement or the roughness."
             )
         stated = {name: value for name in _OZONE_RESISTANCES if (value := getattr(options, name))}
         self.resistances = (_OZONE_RESISTANCES if self.scalar.name == "o3" else {}) | stated
-        if not self.water and (
-            lacking := [name for name in _OZONE_RESISTANCES if name not in self.resistances]
-        ):
+        lacking = [name for name in _OZONE_RESISTANCES if name not in self.resistances]
+        if lacking and not self.water:
             raise InputError(
-                f"[model] lacks {', '.join(lacking)}. The published surface resistances are ozone's: "
-                f"state those of {self.scalar.label} in [model], in s m⁻¹."
+                f"[model] lacks {', '.join(lacking)}. The published surface resistances are "
+                f"ozone's: state those of {self.scalar.label} in [model], in s m⁻¹."
             )
 
     @classmethod
     def outline(cls, table: pd.DataFrame, scalar: Scalar) -> Outline | None:
-        # CO₂ is also given off, which a resistance to deposition cannot describe.
-        if scalar.name not in canopy.DIFFUSIVITY or scalar.name == "co2":
+        if scalar.name not in _GASES:
             return None
         own = "NETRAD" if scalar.name == "h2o" else scalar.concentration
-        place = (
-            "latitude",
-            "longitude",
-            "utc_offset",
-            "canopy_height",
-            "measurement_height",
-            "lai",
-        )
+        place = ("latitude", "longitude", "utc_offset", "canopy_height", "measurement_height")
         stated = {} if scalar.name in ("o3", "h2o") else dict.fromkeys(_OZONE_RESISTANCES)
-        return Outline(("USTAR", "H", "TA", "VPD", _best_light(table), own), place, stated)
+        columns = ("USTAR", "H", "TA", "VPD", _best_light(table), own)
+        return Outline(columns, (*place, "lai"), stated)
 
     def adapted(self, table: pd.DataFrame, varying: set[str]) -> Self:
         return self.with_options(light=self.options.light or _best_light(table))
 
     def parameters(self) -> list[Parameter]:
-        def constant(
-            name: str,
-            value: float,
-            low: float,
-            high: float,
-            unit: str,
-            meaning: str,
-            remedy: str,
-            **more: Any,
-        ) -> Parameter:
-            low, high = min(low, value / 2), max(high, value * 2 if "prior" in more else high)
-            return Parameter(
-                name, value, low, high, unit, meaning, literature=value, remedy=remedy, **more
-            )
-
-        log: dict[str, Any] = {"prior": "log_uniform"}
         seasons = "a record that spans both colder and warmer days"
         stomata = [
-            constant(
-                "rs_min",
-                232,
-                10,
-                5000,
-                "s m⁻¹",
-                "a leaf's least stomatal resistance",
-                "more bright, dry, humid-air days",
-                **log,
+            Parameter(
+                "rs_min", 232, 10, 5000, "s m⁻¹", "a leaf's least stomatal resistance",
+                literature=232, prior="log_uniform", remedy="more bright, dry, humid-air days",
             ),
-            constant(
-                "b",
-                25,
-                1,
-                1000,
-                "W m⁻²",
-                "the light at which that resistance doubles",
-                "measured PAR, and more dim daytime rows",
-                **log,
+            Parameter(
+                "b", 25, 1, 1000, "W m⁻²", "the light at which that resistance doubles",
+                literature=25, prior="log_uniform",
+                remedy="measured PAR, and more dim daytime rows",
             ),
-            constant(
-                "b_vpd",
-                0.0026,
-                0,
-                1,
-                "kPa⁻¹",
-                "the closing of stomata in dry air",
-                "a wider range of VPD",
+            Parameter(
+                "b_vpd", 0.0026, 0, 1, "kPa⁻¹", "the closing of stomata in dry air",
+                literature=0.0026, remedy="a wider range of VPD",
             ),
-            constant("t_opt", 9, 0, 40, "°C", "the best temperature for stomata", seasons),
-            constant(
-                "t_low", -5, -30, 15, "°C", "the cold at which stomata shut", seasons, vary=False
+            Parameter(
+                "t_opt", 9, 0, 40, "°C", "the best temperature for stomata",
+                literature=9, remedy=seasons,
             ),
-            constant(
-                "t_high", 35, 20, 60, "°C", "the heat at which stomata shut", seasons, vary=False
+            Parameter(
+                "t_low", -5, -30, 15, "°C", "the cold at which stomata shut",
+                literature=-5, vary=False, remedy=seasons,
             ),
-        ]
+            Parameter(
+                "t_high", 35, 17.5, 60, "°C", "the heat at which stomata shut",
+                literature=35, vary=False, remedy=seasons,
+            ),
+        ]  # fmt: skip
         if self.water:
             return stomata
-        return [
-            *stomata,
-            constant(
-                "r_cut",
-                self.resistances["r_cut"],
-                50,
-                1e5,
-                "s m⁻¹",
-                "a dry leaf's cuticular resistance",
-                "more dry, turbulent nights",
-                **log,
-            ),
-            constant(
-                "r_soil",
-                self.resistances["r_soil"],
-                10,
-                1e5,
-                "s m⁻¹",
-                "the soil's resistance",
-                "a leafless season, or a flux below the canopy",
-                vary=False,
-                **log,
-            ),
-        ]
+        cuticle = self._surface(
+            "r_cut", 50, "a dry leaf's cuticular resistance", "more dry, turbulent nights"
+        )
+        soil = self._surface(
+            "r_soil", 10, "the soil's resistance", "a leafless season, or a flux below the canopy"
+        )
+        return [*stomata, cuticle, replace(soil, vary=False)]
+
+    def _surface(self, name: str, least: float, meaning: str, remedy: str) -> Parameter:
+        """The bounds make room for a value that the study states, which is not a published one."""
+        value = self.resistances[name]
+        return Parameter(
+            name, value, min(least, value / 2), max(1e5, 2 * value), "s m⁻¹", meaning,
+            literature=_OZONE_RESISTANCES[name] if self.scalar.name == "o3" else None,
+            prior="log_uniform", remedy=remedy,
+        )  # fmt: skip
 
     def valid(self, values: Values) -> Numeric:
         return (values["t_low"] < values["t_opt"]) & (values["t_opt"] < values["t_high"])
@@ -238,17 +200,15 @@ class BigLeaf(Model):
     def responses(self) -> list[Response]:
         return [Response("LE", "W m⁻²") if self.water else Response("Vd", "cm s⁻¹")]
 
-    def _flux_per_response(self, rows: Rows) -> Numeric:
-        if self.water:
-            return 1.0
-        level = rows[self.scalar.concentration]
-        return -0.01 * level * self.scalar.flux_per_kinematic(rows["TA"], rows["PA"])
-
     def observed(self, rows: Rows) -> list[Array]:
-        return [rows[self.flux_column] / self._flux_per_response(rows)]
+        flux = rows[self.flux_column]
+        return [flux if self.water else self.scalar.deposition_velocity(flux, rows)]
 
     def flux(self, values: Values, rows: Rows, responses: list[Array]) -> Array:
-        return responses[0] * self._flux_per_response(rows)
+        if self.water:
+            return responses[0]
+        moles = self.scalar.flux_per_kinematic(rows["TA"], rows["PA"])
+        return responses[0] * (-0.01 * rows[self.scalar.concentration] * moles)
 
     def prepare(self, rows: Rows, held: Values) -> Surface:
         options, ustar, lai, mu = self.options, rows["USTAR"], rows["LAI"], rows[COS_ZENITH]
@@ -268,9 +228,13 @@ class BigLeaf(Model):
         evaporation: tuple[Array, ...] = ()
         if self.water:
             evaporation = (
-                rows["NETRAD"] - np.nan_to_num(rows["G"]), vpd, r_air, air.saturation_slope(temperature),
-                air.psychrometric_constant(temperature, pressure), HEAT.flux_per_kinematic(rows["TA"], rows["PA"]),
-            )  # fmt: skip
+                rows["NETRAD"] - np.nan_to_num(rows["G"]),
+                vpd,
+                r_air,
+                air.saturation_slope(temperature),
+                air.psychrometric_constant(temperature, pressure),
+                HEAT.flux_per_kinematic(rows["TA"], rows["PA"]),
+            )
         par, sunlit, shaded = self._light(rows[options.light], mu, pressure, lai)
         return Surface(
             rows["TA"], vpd, par, lai, light.sunlit_lai(lai, mu), sunlit, shaded,

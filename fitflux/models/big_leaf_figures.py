@@ -23,6 +23,11 @@ from fitflux.tower.rows import hour_of_day, month_of_year
 if TYPE_CHECKING:
     from fitflux.models.big_leaf import BigLeaf, Surface
 
+_MEDIANS = (
+    "Points are medians in bins, with quartiles; the lines are the model's medians over the same "
+    "rows."
+)
+
 
 def big_leaf_diagnostics(model: "BigLeaf", fitted: Fitted) -> list[Figure | Table]:
     rows = fitted.rows
@@ -31,7 +36,7 @@ def big_leaf_diagnostics(model: "BigLeaf", fitted: Fitted) -> list[Figure | Tabl
     observed = _observed_conductance(model, surface, response)
 
     def conductance(values: Values) -> Array:
-        return sum(model.conductances(values, surface))
+        return np.asarray(sum(model.conductances(values, surface)))
 
     draws, literature = np.atleast_2d(conductance(fitted.draws)), conductance(fitted.literature)
 
@@ -63,11 +68,10 @@ def big_leaf_diagnostics(model: "BigLeaf", fitted: Fitted) -> list[Figure | Tabl
 
     open_stomata, every = ~surface.night & ~surface.wet, np.ones(len(observed), bool)
     hour, month = hour_of_day(rows), month_of_year(rows)
-    medians = "Points are medians in bins, with quartiles; the lines are the model's medians over the same rows."
     figures: list[Figure | Table] = [
         Figure(
             "Canopy resistance against the weather",
-            f"Dry daytime rows. {medians}",
+            f"Dry daytime rows. {_MEDIANS}",
             [
                 panel("PAR (W m⁻²)", surface.par, open_stomata),
                 panel("VPD (kPa)", surface.vpd / 1000, open_stomata),
@@ -76,7 +80,7 @@ def big_leaf_diagnostics(model: "BigLeaf", fitted: Fitted) -> list[Figure | Tabl
         ),
         Figure(
             "Canopy resistance by hour and by month",
-            medians,
+            _MEDIANS,
             [
                 panel("local standard time (h)", hour, every, hour.astype(int)),
                 panel("month (1 to 12)", month.astype(float), every, month),
@@ -114,9 +118,10 @@ def _scores(
         )
     caption = (
         "The relative variance is the mean square error of the conductance over the variance of "
-        "the observed one. Duyzer and Weststrate had 200 % with literature values and 78 % fitted. "
-        f"It leaves out {int(np.isnan(observed).sum())} rows whose flux no Rc can give."
+        "the observed one. Duyzer and Weststrate had 200 % with literature values and 78 % fitted."
     )
+    if beyond := int(np.isnan(observed).sum()):
+        caption += f" It leaves out the rows whose flux no Rc can give ({beyond})."
     return Table("The canopy's own scores", caption, records)
 
 
@@ -138,7 +143,10 @@ def _paths(model: "BigLeaf", fitted: Fitted, surface: "Surface") -> Table:
 
 def _closure(rows: dict[str, Array], surface: "Surface") -> Table:
     closure = (rows["H"] + rows["LE"]).sum() / surface.evaporation[0].sum()
-    caption = "A gap in the energy balance goes into Rc: these constants give the measured LE, not the true one."
+    caption = (
+        "A gap in the energy balance goes into Rc: these constants give the measured LE, not the "
+        "true one."
+    )
     return Table(
         "Energy balance", caption, [{"(H + LE) / (NETRAD − G)": closure, "rows": len(rows["H"])}]
     )

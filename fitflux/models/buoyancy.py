@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from fitflux.arrays import Array
+from fitflux.arrays import Array, Numeric
 from fitflux.physics.constants import LATENT_BUOYANCY
 from fitflux.tower.rows import LE_FOR_L, STABILITY_COLUMNS, Rows, inverse_length_per_watt, take
 from fitflux.tower.scalars import Scalar
@@ -28,7 +28,7 @@ def solve_flux(
     of the flux, where the equation is nearly a straight line. NaN where it finds no solution.
     """
     own = {"heat": 1.0, "h2o": LATENT_BUOYANCY}.get(scalar.name, 0.0)
-    others = 0.0 if scalar.name == "heat" else rows["H"]
+    others: Numeric = 0.0 if scalar.name == "heat" else rows["H"]
     others = others + (0.0 if scalar.name == "h2o" else LATENT_BUOYANCY * rows[LE_FOR_L])
     per_watt = inverse_length_per_watt(rows, site)
     first = flux_at(rows, per_watt * others)

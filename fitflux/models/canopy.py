@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+from pydantic import Field
 
 from fitflux.arrays import Array
 from fitflux.errors import InputError
@@ -20,7 +21,7 @@ from fitflux.tower.variables import level_name
 class CanopyOptions(Options):
     """``wind_heights`` are levels of the tower table; ``wind_profile`` is one mean profile."""
 
-    wind_heights: Heights = []
+    wind_heights: Heights = Field(default_factory=list)
     wind_profile: profiles.Profile | None = None
     leaf_profile: profiles.Profile | None = None
 
@@ -125,12 +126,10 @@ class Canopy(Model):
             )
         if self.leaves:
             panels.append(profiles.leaf_panel(fitted, self.leaves))
-        priors = [
-            {
-                "line for [parameters]": f'{name} = {{ prior = "normal", mean = {np.mean(draws):.3g}, sd = {np.std(draws):.2g} }}'
-            }
-            for name, draws in fitted.draws.items()
-            if name != "top_wind" and np.ndim(draws)
+        lines = [
+            f'{name} = {{ prior = "normal", mean = {np.mean(x):.3g}, sd = {np.std(x):.2g} }}'
+            for name, x in fitted.draws.items()
+            if name != "top_wind" and np.ndim(x)
         ]
         return [
             Figure(
@@ -141,6 +140,6 @@ class Canopy(Model):
             Table(
                 "Priors for the modified gradient method",
                 "They hold for the same canopy, season and canopy height.",
-                priors,
+                [{"line for [parameters]": line} for line in lines],
             ),
         ]

@@ -35,7 +35,7 @@ def attenuation() -> Parameter:
 
 
 def leaf_shape(shape: tuple[float, float], measured: bool) -> list[Parameter]:
-    """The exponents of a(z) ∝ x^(p − 1) (1 − x)^(q − 1); under priors unless a profile is fitted."""
+    """The exponents of a(z) ∝ x^(p − 1) (1 − x)^(q − 1), under priors unless ``measured``."""
     parameters = []
     for name, value, end in zip(("leaf_p", "leaf_q"), shape, ("ground", "top"), strict=True):
         prior: dict[str, Any] = (

@@ -70,6 +70,12 @@ def band(label: str, x: Array, draws: Array) -> Series:
     return Series(label, "fitted", x, median, low, high)
 
 
+def central_grid(x: Array, count: int) -> Array:
+    """Even steps over all but the outer 1 % of the values at each end."""
+    low, high = np.quantile(x, [0.01, 0.99])
+    return np.linspace(low, high, count)
+
+
 def quantile_bins(x: Array, most: int = 16) -> Array:
     """A bin number for each value, with about as many values in every bin."""
     count = int(np.clip(len(x) // (4 * FEWEST_IN_A_BIN), 1, most))

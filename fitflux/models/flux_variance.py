@@ -1,20 +1,30 @@
 """The flux-variance method (Padro et al. 1992)."""
 
+import re
 from typing import Any, Literal, Self
 
 import numpy as np
 import pandas as pd
-from pydantic import Field
+from pydantic import Field, field_validator
 
 from fitflux.arrays import Array
 from fitflux.errors import InputError
 from fitflux.models.base import Model, Needs, Options, Outline, Response
 from fitflux.models.buoyancy import solve_flux, stability_drivers
-from fitflux.models.diagnostics import Figure, Fitted, Panel, Series, Table, band, bin_means
+from fitflux.models.diagnostics import (
+    Figure,
+    Fitted,
+    Panel,
+    Series,
+    Table,
+    band,
+    bin_means,
+    central_grid,
+)
 from fitflux.models.parameter import Parameter, Values
 from fitflux.physics import air, variance
 from fitflux.physics.constants import ZERO_CELSIUS
-from fitflux.tower.gathering import has
+from fitflux.tower.gathering import first_sound, has
 from fitflux.tower.rows import STABILITY_COLUMNS, Rows, zeta
 from fitflux.tower.scalars import HEAT, Scalar, scalar_named
 from fitflux.tower.site import Site
@@ -38,6 +48,11 @@ class FluxVarianceOptions(Options):
     reference_molar_density: bool | None = None
     fit_sigma_w: bool | None = None
 
+    @field_validator("reference")
+    @classmethod
+    def _known_reference(cls, name: str) -> str:
+        return scalar_named(name).name
+
 
 class FluxVariance(Model):
     """The response is ln σ, since its errors are in proportion to it."""
@@ -57,20 +72,20 @@ class FluxVariance(Model):
                 f"[model] reference is {options.reference}, the scalar being predicted. "
                 "The ratio method needs another scalar's flux: name one."
             )
-        own_fluxes = {self.scalar.flux, f"{self.scalar.flux}_UNCORR", f"{self.scalar.flux}_F"}
-        own_fluxes |= {"co2": {"NEE"}, "heat": {"ZL", "MO_LENGTH"}}.get(self.scalar.name, set())
-        if (options.sign or "").lstrip("-") in own_fluxes:
-            raise InputError(
-                f'[model] sign = "{options.sign}" takes the sign from the flux being predicted. '
-                'Use "upward", "downward" or another column, such as "NETRAD".'
-            )
+        own = {"co2": "FC|NEE", "heat": "H|ZL|MO_LENGTH"}.get(self.scalar.name, self.scalar.flux)
+        for key in ("sign", "heat_sign"):
+            if re.fullmatch(f"-?({own})(_.*)?", source := getattr(options, key) or ""):
+                raise InputError(
+                    f'[model] {key} = "{source}" takes the sign from the flux being predicted. '
+                    'Use "upward", "downward" or another column, such as "NETRAD".'
+                )
 
     @classmethod
     def outline(cls, table: pd.DataFrame, scalar: Scalar) -> Outline:
         return Outline((scalar.sigma, "USTAR", "H", "TA"), ("measurement_height", "displacement"))
 
     def adapted(self, table: pd.DataFrame, varying: set[str]) -> Self:
-        daylight = next((name for name in DAYLIGHT_COLUMNS if has(table, name)), "unknown")
+        daylight = first_sound(table, DAYLIGHT_COLUMNS) or "unknown"
         by_night = daylight if daylight == "unknown" else f"-{daylight}"
         signs = {"heat": daylight, "co2": by_night} | dict.fromkeys(
             ("h2o", "ch4", "n2o", "no"), "upward"
@@ -90,12 +105,22 @@ class FluxVariance(Model):
         )
 
     def check_table(self, table: pd.DataFrame) -> None:
-        density = self.scalar.sigma in table.attrs.get("density_sigma", ())
-        if density and not self.options.molar_density:
-            raise InputError(
-                f"{self.scalar.sigma} in this file is that of a molar density, and the calibration's "
-                "was of a mole fraction. Their constants differ: calibrate on the same kind."
-            )
+        calibrated = {self.scalar: self.options.molar_density}
+        if self.options.method == "ratio":
+            calibrated[self.reference] = self.options.reference_molar_density
+        for scalar, density in calibrated.items():
+            marked = scalar.sigma in table.attrs.get("density_sigma", ())
+            if marked and not density:
+                raise InputError(
+                    f"{scalar.sigma} here is that of a molar density, and the calibration's was of "
+                    "a mole fraction. Their constants differ: calibrate on the same kind."
+                )
+            if density and not marked and has(table, scalar.sigma):
+                raise InputError(
+                    f"{scalar.sigma} here is that of a mole fraction, and the calibration's was of "
+                    "a molar density. Their constants differ: calibrate on the same kind. If it is "
+                    f"of a density after all, an empty column {scalar.flux}_UNCORR marks it so."
+                )
 
     @property
     def flux_column(self) -> str:
@@ -282,7 +307,7 @@ class FluxVariance(Model):
     def diagnostics(self, fitted: Fitted) -> list[Figure | Table]:
         rows = fitted.rows
         stability, flux = zeta(rows, self.site), self._kinematic(rows)
-        grid = np.linspace(*np.quantile(stability, [0.01, 0.99]), 300)
+        grid = central_grid(stability, 300)
 
         def panel(label: str, observed: Array, curve: Any, names: tuple[str, str]) -> Panel:
             series = [
@@ -326,8 +351,9 @@ class FluxVariance(Model):
             ),
             Table(
                 "Weaver's fit",
-                "Weaver's method regresses the measured on the estimated flux through the origin, so "
-                "rows with a large σ and a small flux raise its constants. It gives no interval.",
+                "Weaver's method regresses the measured on the estimated flux through the origin, "
+                "so rows with a large σ and a small flux raise its constants. It gives no "
+                "interval.",
                 records,
             ),
         ]

@@ -9,7 +9,16 @@ from pydantic import Field
 from fitflux.arrays import Array, Numeric
 from fitflux.models.base import Needs, Options, Response
 from fitflux.models.buoyancy import solve_flux, stability_drivers
-from fitflux.models.diagnostics import Figure, Fitted, Panel, Series, Table, band, bin_means
+from fitflux.models.diagnostics import (
+    Figure,
+    Fitted,
+    Panel,
+    Series,
+    Table,
+    band,
+    bin_means,
+    central_grid,
+)
 from fitflux.models.parameter import Parameter, Values
 from fitflux.models.profile_method import FunctionSet, Heights, ProfileMethod
 from fitflux.physics import gradient
@@ -92,9 +101,8 @@ class Gradient(ProfileMethod):
     def prepare(self, rows: Rows, held: Values) -> Any:
         scale = -self.kinematic_flux(rows) / (self.functions.kappa * rows["USTAR"])
         drivers = scale, inverse_length(rows, self.site)
-        return drivers, self._terms(
-            held["displacement"], *drivers
-        ) if "displacement" in held else None
+        terms = self._terms(held["displacement"], *drivers) if "displacement" in held else None
+        return drivers, terms
 
     def _terms(self, d: Numeric, scale: Array, inverse: Array) -> list[list[Array]]:
         """The difference that one unit of alpha, and one of beta, makes in each interval."""
@@ -179,7 +187,7 @@ class Gradient(ProfileMethod):
         phi = gradient.observed_phi(
             lower, upper, rows["USTAR"], corrected, self.kinematic_flux(rows), self.functions.kappa
         )
-        grid = np.linspace(*np.quantile(zeta, [0.01, 0.99]), 120)
+        grid = central_grid(zeta, 120)
 
         def curve(values: Values) -> Array:
             unstable = np.sqrt(1 - self.functions.gamma_h * np.minimum(grid, 0))

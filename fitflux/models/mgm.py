@@ -41,7 +41,7 @@ class MgmOptions(Options):
 
     heights: Heights = Field(min_length=2, max_length=2)
     wind_height: float | None = Field(None, gt=0)
-    wind_heights: Heights = []
+    wind_heights: Heights = Field(default_factory=list)
     functions: FunctionSet = "businger_hogstrom"
     wind_functions: FunctionSet = "businger_hogstrom"
     conserve_momentum: bool = False
@@ -64,9 +64,9 @@ class ModifiedGradient(ProfileMethod):
         lower, upper = self.heights
         if not mgm.CONSTANT_BELOW * top <= lower * (1 + 1e-9) or not lower < top < upper:
             raise InputError(
-                f"[model] heights = [{lower:g}, {upper:g}] does not suit a canopy of {top:g} m. The "
-                f"lower level must be from {mgm.CONSTANT_BELOW * top:.4g} m (0.7 h) to below the top, "
-                "and the upper one above it."
+                f"[model] heights = [{lower:g}, {upper:g}] does not suit a canopy of {top:g} m. "
+                f"The lower level must be from {mgm.CONSTANT_BELOW * top:.4g} m (0.7 h) to below "
+                "the top, and the upper one above it."
             )
         if (options.wind_height or upper) < top:
             raise InputError(f"[model] wind_height must not be below the canopy height, {top:g} m.")
@@ -90,36 +90,35 @@ class ModifiedGradient(ProfileMethod):
         return Outline((*shared.columns, "WS"), shared.site_facts, {"heights": None})
 
     def adapted(self, table: pd.DataFrame, varying: set[str]) -> Self:
-        """The wind is that at ``wind_height``, or else the nearest to the upper level."""
-        if self.options.wind_column and self.options.wind_height:
-            return self
-        winds = (
-            {self.site.measurement_height: "WS"}
-            if has(table, "WS") and self.site.measurement_height
-            else {}
-        )
-        winds |= {z: name for z, name in levels(table.columns, "WS").items() if has(table, name)}
-        above = [z for z in winds if z >= self.top]
-        height = self.options.wind_height or min(
-            above, key=lambda z: abs(z - self.heights[1]), default=self.heights[1]
-        )
-        return self.with_options(
-            wind_height=height,
-            wind_column=self.options.wind_column or winds.get(height, level_name("WS", height)),
-        )
+        """The wind is the one named by height or column, else the nearest to the upper level."""
+        column, height = self.options.wind_column, self.options.wind_height
+        sonic = self.site.measurement_height
+        winds = {"WS": sonic} if sonic and has(table, "WS") else {}
+        winds |= {name: z for z, name in levels(table.columns, "WS").items() if has(table, name)}
+        if column and not height and not (height := winds.get(column)):
+            raise InputError(
+                f'[model] wind_column = "{column}" has no known height. Add wind_height, in metres.'
+            )
+        upper, by_height = self.heights[1], {z: name for name, z in winds.items()}
+        above = (z for z in by_height if z >= self.top)
+        height = height or min(above, key=lambda z: abs(z - upper), default=upper)
+        column = column or by_height.get(height, level_name("WS", height))
+        return self.with_options(wind_height=height, wind_column=column)
 
     def parameters(self) -> list[Parameter]:
         alpha, top, d = self.functions.prandtl, self.top, self.site.d
         parameters = [
             Parameter(
-                "alpha", alpha, 0.01, 5.0, meaning="Φ in neutral air above the canopy", literature=alpha,
+                "alpha", alpha, 0.01, 5.0, meaning="Φ in neutral air above the canopy",
+                literature=alpha,
                 remedy="a level at the canopy top, or alpha from a gradient fit as its prior",
             ),
             profiles.attenuation(),
             self.offset(),
             Parameter(
-                "displacement", d, 0.0, top, "m", "the displacement height, d", prior="normal", mean=d,
-                sd=0.1 * top, remedy="a wind profile above the canopy", conditional=True,
+                "displacement", d, 0.0, top, "m", "the displacement height, d",
+                prior="normal", mean=d, sd=0.1 * top,
+                remedy="a wind profile above the canopy", conditional=True,
             ),
             Parameter(
                 "roughness", self.site.z0, 1e-3 * top, 0.5 * top, "m", "the roughness length, z0",
@@ -245,9 +244,8 @@ class ModifiedGradient(ProfileMethod):
         return ("lai", "canopy_height")
 
     def notes(self, rows: Rows) -> list[str]:
-        notes = [
-            f"The wind above the canopy is {self.options.wind_column}, at {self.options.wind_height:g} m."
-        ]
+        column, height = self.options.wind_column, self.options.wind_height
+        notes = [f"The wind above the canopy is {column}, at {height:g} m."]
         notes += [
             f"{name} has no values in the rows used, so it adds nothing."
             for name in self.inner_winds
@@ -293,7 +291,8 @@ class ModifiedGradient(ProfileMethod):
         return [
             Figure(
                 "Resistance between the two levels",
-                "Points are robust means in bins, with quartiles; the lines are the model's medians over the same rows.",
+                "Points are robust means in bins, with quartiles; the lines are the model's "
+                "medians over the same rows.",
                 [
                     panel("u* (m s⁻¹)", rows["USTAR"]),
                     panel("ζ at the upper level (dimensionless)", zeta),
@@ -301,7 +300,8 @@ class ModifiedGradient(ProfileMethod):
             ),
             Figure(
                 "Inside the canopy",
-                "The flux alone hardly separates these two profiles: each is known only as far as it was measured.",
+                "The flux alone hardly separates these two profiles: each is known only as far "
+                "as it was measured.",
                 [profiles.wind_panel(fitted, winds), profiles.leaf_panel(fitted, self.leaves)],
             ),
         ]

@@ -43,8 +43,8 @@ class ProfileMethod(Model):
         found = levels(table.columns, scalar.concentration)
         heights = [height for height, name in found.items() if has(table, name)]
         absent = () if len(heights) > 1 else (f"{scalar.concentration} at two heights",)
-        # Which levels are above the canopy is for the user to say; the top two are the likeliest.
-        options = {"heights": None if absent else heights[-2:]}
+        # Where there is a choice, which levels suit the method is for the user to say.
+        options = {"heights": heights if len(heights) == 2 else None}
         return Outline(
             ("USTAR", "H", "TA", *absent), ("canopy_height", "measurement_height"), options
         )
@@ -91,7 +91,8 @@ class ProfileMethod(Model):
         return Parameter(
             name, 0.0, -limit, limit, self.scalar.concentration_unit,
             "what the upper sensor reads above the lower in the same air", literature=0.0,
-            remedy="fluxes of both signs, or the two sensors side by side for a day", group="offset",
+            remedy="fluxes of both signs, or the two sensors side by side for a day",
+            group="offset",
         )  # fmt: skip
 
     def default_screen(self) -> dict[str, Any]:

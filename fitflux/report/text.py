@@ -18,7 +18,9 @@ def _table(frame: pd.DataFrame) -> str:
 
 def bullets(heading: str, items: list[str]) -> list[str]:
     wrapped = [
-        textwrap.fill(item, _WIDTH, initial_indent="  - ", subsequent_indent="    ")
+        textwrap.fill(
+            item, _WIDTH, initial_indent="  - ", subsequent_indent="    ", break_long_words=False
+        )
         for item in items
     ]
     return ["", heading, *wrapped] if items else []
@@ -29,7 +31,7 @@ def result_text(result: "Result", truth: dict[str, float] | None = None) -> str:
     table = result.parameters[
         ["median", "low", "high", "literature", "unit", "verdict"]
     ].reset_index()
-    table = table.rename(columns={"low": "5 %", "high": "95 %"})
+    table = table.rename(columns={"low": "5 %", "high": "95 %"}).astype({"literature": float})
     if truth:
         table.insert(1, "truth", table["parameter"].map(truth).astype(float))
     lines = [
@@ -50,7 +52,8 @@ def result_text(result: "Result", truth: dict[str, float] | None = None) -> str:
     scores = [summary["skill"].get(name, {}).get("mae") for name in ("literature", "calibrated")]
     if None not in scores:
         lines.append(
-            f"Mean absolute error of the flux: {scores[0]:.3g} {summary['model']['flux_unit']} with literature constants, {scores[1]:.3g} calibrated."
+            f"Mean absolute error of the flux: {scores[0]:.3g} {summary['model']['flux_unit']} "
+            f"with literature constants, {scores[1]:.3g} calibrated."
         )
     return "\n".join(lines + bullets("Warnings", summary["warnings"]))
 
@@ -95,15 +98,8 @@ def file_text(facts: dict[str, Any], support: dict[str, dict[str, list[str]]]) -
         ("Recognised, but with no measured value", empty),
         ("Kept under their own names", facts["unknown"]),
     ):
-        lines += bullets(
-            heading,
-            [
-                ", ".join(map(str, names[:40]))
-                + (f" and {len(names) - 40} more" if names[40:] else "")
-            ]
-            if names
-            else [],
-        )
+        more = f" and {len(names) - 40} more" if names[40:] else ""
+        lines += bullets(heading, [", ".join(map(str, names[:40])) + more] if names else [])
     models = []
     for kind, lacking in support.items():
         nearest = min(lacking, key=lambda name: len(lacking[name]))
@@ -123,7 +119,8 @@ def sensitivity_text(sensitivity: "Sensitivity") -> str:
     if not about:
         return "This study predicts no flux, so it has no sensitivity table."
     lines = [
-        f"{about['quantity']}: median {about['median']:.4g}, trimmed mean {about['trimmed_mean']:.4g} {about['unit']}. Changes are in per cent."
+        f"{about['quantity']}: median {about['median']:.4g}, trimmed mean "
+        f"{about['trimmed_mean']:.4g} {about['unit']}. Changes are in per cent."
     ]
     headings = {
         "one_at_a_time": "One at a time",
@@ -145,11 +142,16 @@ def sensitivity_text(sensitivity: "Sensitivity") -> str:
 
 
 def applied_text(fluxes: pd.DataFrame, budgets: pd.DataFrame, notes: list[str]) -> str:
-    total = budgets.iloc[0]
+    total, known, flagged = budgets.iloc[0], fluxes["flux"].notna(), fluxes["flag"] != ""
     lines = [
-        f"{fluxes['flux'].notna().sum():,} of {len(fluxes):,} rows have a flux; {(fluxes['flag'] != '').sum():,} of them are flagged as outside the calibrated range.",
-        f"Total {total['total']:.4g} {total['unit']} (90 %: {total['low']:.4g} to {total['high']:.4g}), over the {total['coverage']:.0%} of the period that has a flux.",
+        f"{known.sum():,} of {len(fluxes):,} rows have a flux; {flagged.sum():,} of them are "
+        "flagged as outside the calibrated range."
     ]
+    if known.any():
+        lines.append(
+            f"Total {total['total']:.4g} {total['unit']} (90 %: {total['low']:.4g} to "
+            f"{total['high']:.4g}), over the {total['coverage']:.0%} of the period that has a flux."
+        )
     reasons = fluxes["reason"][fluxes["reason"] != ""].value_counts()
     return "\n".join(
         lines

@@ -1,5 +1,6 @@
 """A calibration applied to a table that has no measured flux."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,10 +13,11 @@ from fitflux.inference.prediction import UNTESTED_WIDENING, FluxMethod, Predicti
 from fitflux.inference.spread import range_columns
 from fitflux.models.base import Model
 from fitflux.models.parameter import Values
+from fitflux.study.messages import blaming
 from fitflux.study.problem import findings, screen_rules
 from fitflux.study.spec import Study
-from fitflux.tower.gathering import period_of
-from fitflux.tower.rows import LE_FOR_L, TIME, Rows
+from fitflux.tower.gathering import latent_heat_note, origin_of, period_of
+from fitflux.tower.rows import LE_FOR_L, TIME, Rows, take
 from fitflux.tower.screens import CONDITIONS, Rule
 
 
@@ -32,11 +34,12 @@ def apply(
     study: Study,
     model: Model,
     median: Values,
-    draws: list[Values],
+    draws: Sequence[Values],
     spread: Spread,
     table: pd.DataFrame,
 ) -> Applied:
-    model.check_table(table)
+    with blaming(origin_of(table)):
+        model.check_table(table)
     scalar = model.scalar
     conditions = [rule for rule in screen_rules(study, model) if rule.name in CONDITIONS]
     extra = [name for rule in conditions for name in (*rule.columns, *rule.optional)]
@@ -44,9 +47,13 @@ def apply(
         model, median, table, spread.roughness, [*extra, "TA", "PA", scalar.concentration]
     )
     rows = gatherer.rows
-    notes = findings(table, study, gatherer.sources - {model.flux_column}) + gatherer.notes
-    prediction, deviations = predict(model, median, draws, rows, spread)
+    warnings = findings(table, study, gatherer.sources - {model.flux_column})
+    prediction, deviations = predict(model, median, list(draws), rows, spread)
     known = np.isfinite(prediction.flux)
+    notes = [*warnings, *table.attrs.get("notes", []), *gatherer.notes]
+    if scalar.flux != "LE":
+        notes += latent_heat_note(take(rows, known))
+    notes += model.notes(take(rows, known))
 
     columns = {"flux": prediction.flux, "flux_low": prediction.low, "flux_high": prediction.high}
     if scalar.deposits:
@@ -68,7 +75,8 @@ def apply(
             else f"{UNTESTED_WIDENING:g} times, as the calibration could not test that"
         )
         notes.append(
-            f"u* and L come from {source} in {(sources == source).sum()} rows, whose intervals are widened {tested}."
+            f"u* and L come from {source} in {(sources == source).sum()} rows, whose intervals are "
+            f"widened {tested}."
         )
     return Applied(
         pd.DataFrame(columns, index=pd.DatetimeIndex(rows[TIME], name=TIME)),
@@ -78,7 +86,7 @@ def apply(
 
 
 def _paths(
-    model: Model, rows: Rows, median: Values, draws: list[Values], prediction: Prediction
+    model: Model, rows: Rows, median: Values, draws: Sequence[Values], prediction: Prediction
 ) -> dict[str, Array]:
     """Each path's flux, with the 90 % interval that the constants leave it."""
     method = FluxMethod(model, rows)
@@ -89,7 +97,7 @@ def _paths(
             if central
             else []
         )
-    columns = {}
+    columns: dict[str, Array] = {}
     for name, share in central.items():
         fluxes = [method.spread_out(shares[name]) * flux for shares, flux in drawn]
         low, high = np.quantile(fluxes, [0.05, 0.95], axis=0)

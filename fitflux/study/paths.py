@@ -28,11 +28,15 @@ def located(path: Any, base: Path, key: str) -> Any:
     def expand(match: re.Match[str]) -> str:
         if not os.environ.get(match[1]) and match[2] is None:
             raise InputError(
-                f"{key} uses ${{{match[1]}}}, which is not set. Set it, or write ${{{match[1]}:-a default}}."
+                f"{key} uses ${{{match[1]}}}, which is not set. "
+                f"Set it, or write ${{{match[1]}:-a default}}."
             )
         return os.environ.get(match[1]) or match[2]
 
     text = os.fspath(path)
+    if not text.strip() or min(text) < " ":
+        # In TOML "C:\temp" holds a tab, and "data\new.csv" a line break.
+        raise InputError(f"{key} = {text!r} is no path. Name a file, with / between folders.")
     leading = _VARIABLE.match(text)
     origin = Path.cwd() if leading and os.environ.get(leading[1]) else base
     return os.path.normpath(origin.absolute() / os.path.expanduser(_VARIABLE.sub(expand, text)))  # noqa: PTH111
@@ -50,19 +54,20 @@ def rebased(path: Any, folder: Path) -> Any:
 
 def profile_points(table: dict[str, Any], base: Path, key: str) -> list[list[float]]:
     """[height, value] pairs from ``{path, height, value, where}``. An empty cell is no point."""
-    if wrong := [name for name in table if name not in _PROFILE_KEYS] or [
-        n for n in _PROFILE_KEYS[:3] if n not in table
-    ]:
-        raise InputError(
-            f"{key}: {wrong[0]} is missing or unknown. Give path, height and value, and optionally where."
-        )
+    unknown = [f"{name} is not a known key" for name in table if name not in _PROFILE_KEYS]
+    missing = [f"{name} is missing" for name in _PROFILE_KEYS[:3] if name not in table]
+    if faults := unknown + missing:
+        raise InputError(f"{key}: {faults[0]}. Give path, height and value, and optionally where.")
+    if not isinstance(table["path"], str | os.PathLike):
+        raise InputError(f'{key}: path should be one file\'s name in "quotes".')
+    if not isinstance(where := table.get("where", {}), dict):
+        raise InputError(f'{key}: where should be a table, as where = {{ site = "north" }}.')
     path = located(table["path"], base, key)
     try:
         frame = pd.read_csv(
             path, sep=None, engine="python", encoding="utf-8-sig", na_values=["-9999"]
         )
         frame = frame.rename(columns=str.strip)
-        where = dict(table.get("where", {}))
     except (OSError, ValueError, TypeError, csv.Error) as error:
         raise InputError(f"{key}: cannot read {path} as a UTF-8 CSV table ({error}).") from None
     for column in (table["height"], table["value"], *where):
@@ -73,9 +78,8 @@ def profile_points(table: dict[str, Any], base: Path, key: str) -> list[list[flo
     for column, wanted in where.items():
         chosen = frame[column].astype(str) == str(wanted)
         if not chosen.any():
-            raise InputError(
-                f"{key}: no row of {path} has {column} = {wanted}.{did_you_mean(str(wanted), frame[column].unique())}"
-            )
+            near = did_you_mean(str(wanted), frame[column].unique())
+            raise InputError(f"{key}: no row of {path} has {column} = {wanted}.{near}")
         frame = frame[chosen]
     try:
         return frame[[table["height"], table["value"]]].dropna().to_numpy(float).tolist()

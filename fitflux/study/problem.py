@@ -9,17 +9,18 @@ import pandas as pd
 
 from fitflux.arrays import Array
 from fitflux.errors import InputError
-from fitflux.inference.settings import Moment
 from fitflux.inference.space import Space
 from fitflux.models.base import Model
+from fitflux.study.drops import HELD_OUT as HELD_OUT
+from fitflux.study.drops import sort_rows, undefined_rows
 from fitflux.study.messages import blaming
 from fitflux.study.sections import ParameterSpec, resolve_parameters
 from fitflux.study.spec import Study
 from fitflux.tower import screens
-from fitflux.tower.checks import check_table
-from fitflux.tower.gathering import Gatherer, latent_heat_note, unusable
-from fitflux.tower.rows import MIDDLE, TIME, Rows, random_error_column, take
-from fitflux.tower.screens import Rule, first_reasons
+from fitflux.tower.checks import Finding, check_table
+from fitflux.tower.gathering import Gatherer, latent_heat_note, origin_of
+from fitflux.tower.rows import TIME, Rows, random_error_column, take
+from fitflux.tower.screens import Rule
 
 if TYPE_CHECKING:
     import lmfit
@@ -27,8 +28,8 @@ if TYPE_CHECKING:
     from fitflux.inference.calibration import Evidence
     from fitflux.inference.posterior import Posterior
 
-HELD_OUT = "validation period"
-_FEWEST_ROWS = 12
+# Impossible values are never used, so up to this share of a column they deserve only a note.
+_FEW_IMPOSSIBLE = 0.02
 
 
 @dataclass(frozen=True)
@@ -112,7 +113,8 @@ def build_space(study: Study, model: Model) -> Space:
             f"{name} = {value:.4g}" for name, value in start.items() if name in model.condition
         )
         raise InputError(
-            f"the start values break the rule that {model.condition} ({shown}). Change them in [parameters] or [site]."
+            f"the start values break the rule that {model.condition} ({shown}). "
+            "Change them in [parameters] or [site]."
         )
     return space
 
@@ -136,39 +138,19 @@ def prepare(study: Study, data: Any = None, *, need_flux: bool = True) -> Proble
         with_flux = need_flux or Gatherer(table, model.site).finds(model.flux_column)
         gatherer, required = _gather(model, rules, table, with_flux)
         rows = gatherer.rows
-        warnings = findings(table, study, gatherer.sources) + _screen_warnings(model, rules)
-
-        before = [
-            ("outside the period", ~_between(rows, study.data.start, study.data.end, "data")),
-            *unusable(rows, required),
-        ]
-        with np.errstate(all="ignore"):
-            tests = [(rule.name, rule.drops(rows)) for rule in rules]
-            tests += _undefined(model, space, rows) if with_flux else []
-        period = study.validation
-        held_out = _between(rows, period.start, period.end, "validation") & bool(
-            period.start or period.end
-        )
-        reasons = first_reasons(len(table), [*before, *tests, (HELD_OUT, held_out)])
-        eligible = (first_reasons(len(table), before) == "") & ~held_out
-        if required:
-            _require_rows(reasons, [name for name, _ in [*before, *tests]] + [HELD_OUT])
-        if (period.start or period.end) and not (reasons == HELD_OUT).any():
-            raise InputError(
-                "[validation] start and end hold no row that passes the screens. Choose a period within the data."
-            )
+        found = _checked(table, study, gatherer.sources)
+        undefined = undefined_rows(model, space, rows) if with_flux else []
+        reasons, eligible = sort_rows(study, rows, required, rules, undefined)
 
     used = take(rows, reasons == "")
+    warnings = [f.message for f in found if _serious(f)] + _screen_warnings(model, rules)
     notes = [
         *table.attrs.get("notes", []),
+        *(f.message for f in found if not _serious(f)),
         *gatherer.notes,
         *latent_heat_note(used),
         *model.notes(used),
-    ]
-    notes += [
-        f"The screen {rule.name} has no {rule.optional[0]} to work with, and drops nothing by it."
-        for rule in rules
-        if rule.optional and rule.name != "max_qc" and np.isnan(rows[rule.optional[0]]).all()
+        *screens.idle_notes(rules, rows),
     ]
     return Problem(
         _written_out(study, model, space),
@@ -185,10 +167,8 @@ def prepare(study: Study, data: Any = None, *, need_flux: bool = True) -> Proble
 
 
 def _table(study: Study, model: Model, data: Any) -> pd.DataFrame:
-    if data is not None or study.data.path:
+    if data is not None or study.data.path or model.predicts_flux or model.needs().drivers:
         return study.data.read(data)
-    if model.predicts_flux or model.needs().drivers:
-        raise InputError('[data] path is missing. Add path = "your file" under [data].')
     return pd.DataFrame(index=pd.DatetimeIndex([], name=TIME))
 
 
@@ -218,76 +198,33 @@ def _gather(
 
 
 def findings(table: pd.DataFrame, study: Study, sources: set[str]) -> list[str]:
-    """What the checks say of the columns in use, and of the clock. A wrong unit is an error."""
+    """The warnings about the columns in use, and about the clock. A wrong unit is an error."""
+    return [f.message for f in _checked(table, study, sources) if _serious(f)]
+
+
+def _checked(table: pd.DataFrame, study: Study, sources: set[str]) -> list[Finding]:
     site = study.site
     found = check_table(
         table, latitude=site.latitude, longitude=site.longitude, utc_offset=site.utc_offset
     )
-    relevant = [f for f in found if f.column in sources or "noon" in f.message]
+    relevant = [f for f in found if f.column in sources or f.kind == "clock"]
     if fatal := [f for f in relevant if f.fatal]:
-        raise InputError(
-            f"{', '.join(table.attrs.get('files') or ['the table'])}: {fatal[0].message}"
-        )
-    return [f.message for f in relevant]
+        raise InputError(f"{origin_of(table)}: {fatal[0].message}")
+    return relevant
+
+
+def _serious(finding: Finding) -> bool:
+    return finding.kind != "values" or finding.share > _FEW_IMPOSSIBLE
 
 
 def _screen_warnings(model: Model, rules: list[Rule]) -> list[str]:
-    biasing = screens.ON_THE_GRADIENT
-    if not model.inverse:
-        biasing += (*screens.ON_THE_FLUX, f"ranges.{model.flux_column}")
+    on_flux = () if model.inverse else (*screens.ON_THE_FLUX, f"ranges.{model.flux_column}")
     return [
-        f"The screen {rule.name} picks rows by the quantity being fitted, which biases the constants."
+        f"The screen {rule.name} picks rows by the quantity being fitted, which biases the "
+        "constants."
         for rule in rules
-        if rule.name in biasing
+        if rule.name in (*screens.ON_THE_GRADIENT, *on_flux)
     ]
-
-
-def _between(rows: Rows, start: Moment | None, end: Moment | None, section: str) -> Array:
-    first, last = np.datetime64(start or "0001", "s"), np.datetime64(end or "9999", "s")
-    if first >= last:
-        raise InputError(f"[{section}] start must be before end, which is not included.")
-    return (rows[MIDDLE] >= first) & (rows[MIDDLE] < last)
-
-
-def _undefined(model: Model, space: Space, rows: Rows) -> list[tuple[str, Array]]:
-    """The rows that would put a NaN in the sampler."""
-    expected = model.expected(space.values_at(space.start), model.prepare(rows, space.held))
-    calm = (
-        [("calm air", rows["USTAR"] <= 0)]
-        if "USTAR" in (*model.needs().drivers, *model.needs().for_fit)
-        else []
-    )
-    return calm + [
-        (f"{response.name} undefined", ~np.isfinite(m if response.auxiliary else m + y))
-        for response, y, m in zip(model.responses(), model.observed(rows), expected, strict=True)
-        if response.timed
-    ]
-
-
-def _require_rows(reasons: Array, order: list[str]) -> None:
-    left = int((reasons == "").sum())
-    if left >= _FEWEST_ROWS:
-        return
-    counts = {name: count for name in order if (count := int((reasons == name).sum()))}
-    if not counts:
-        raise InputError(
-            f"the data have {left} rows, and a fit needs {_FEWEST_ROWS}. Supply a longer record."
-        )
-    last = list(counts)[-1]
-    culprit = last if not left else max(counts, key=lambda name: counts[name])
-    cure = f"Loosen [screen] {culprit}, or set it to false."
-    if " " in culprit:
-        cure = (
-            "Check the dates."
-            if culprit.endswith("period")
-            else "Check that column; gap-filled values count as missing."
-        )
-    raise InputError(
-        f'{left or "no"} rows of {len(reasons)} are left, and a fit needs {_FEWEST_ROWS}: "{culprit}" took '
-        f"{'the last ' if not left else ''}{counts[culprit]}. {cure} In order, rows were dropped for: "
-        + ", ".join(f"{name} {count}" for name, count in counts.items())
-        + "."
-    )
 
 
 def _written_out(study: Study, model: Model, space: Space) -> Study:

@@ -20,7 +20,7 @@ class Data(FileSpec):
     path: str | list[str] | None = None
     start: Moment | None = None
     end: Moment | None = None
-    columns: dict[str, str | ColumnSpec] = {}
+    columns: dict[str, str | ColumnSpec] = Field(default_factory=dict)
     time: TimeSpec | None = None
 
     def reading_options(self) -> dict[str, Any]:
@@ -28,6 +28,8 @@ class Data(FileSpec):
 
     def read(self, source: Any = None) -> pd.DataFrame:
         """The tower table of ``path``, or of another source."""
+        if source is None and not self.path:
+            raise InputError('[data] path is missing. Add path = "your file" under [data].')
         return read(self.path if source is None else source, **self.reading_options())
 
     def read_another(self, source: Any, options: dict[str, Any]) -> pd.DataFrame:
@@ -113,7 +115,8 @@ def _checked(p: Parameter) -> Parameter:
         )
     if p.mean is not None and p.vary and not p.min <= p.mean <= p.max:
         raise InputError(
-            f"{place}: the prior's mean {p.mean:g} is outside {p.min:g} to {p.max:g}. Change it, or widen min and max."
+            f"{place}: the prior's mean {p.mean:g} is outside {p.min:g} to {p.max:g}. "
+            "Change it, or widen min and max."
         )
     if p.prior == "log_uniform" and p.min <= 0:
         raise InputError(f"{place}: a log_uniform prior needs min above zero. Raise min.")

@@ -1,7 +1,7 @@
 """A simulated tower together with the study that calibrates it."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, get_args
 
 import numpy as np
 import pandas as pd
@@ -44,6 +44,10 @@ def simulate_tower(
     family = family_of(kind)
     if not family.predicts_flux:
         raise InputError(f"{kind} has no flux to simulate. Choose one of {', '.join(SCENARIOS)}.")
+    if noise not in get_args(NoiseKind):
+        raise InputError(f"noise = {noise!r}: choose one of {', '.join(get_args(NoiseKind))}.")
+    if days < 1:
+        raise InputError(f"days = {days}: a simulated tower needs one day at least.")
     scenario = SCENARIOS.get(kind, Scenario(FOREST))
     place = {
         "latitude": weather.LATITUDE,

@@ -2,6 +2,7 @@
 
 import codecs
 import os
+import re
 import tomllib
 from pathlib import Path
 from typing import Any
@@ -19,7 +20,7 @@ from fitflux.inference.settings import (
 from fitflux.models.base import Model
 from fitflux.models.registry import FAMILIES, family_of
 from fitflux.study.compare_settings import CompareSettings
-from fitflux.study.messages import blaming, explained
+from fitflux.study.messages import blaming, explained, models_in, refuse_coercions
 from fitflux.study.paths import located, profile_points, rebased
 from fitflux.study.sections import Data, ParameterSpec
 from fitflux.tower.screen_spec import Screen
@@ -52,10 +53,12 @@ class Study(BaseModel):
     _source: str = PrivateAttr("")
 
     def __init__(self, /, **sections: Any) -> None:
+        sections = _with_files(sections, Path.cwd())
         try:
-            super().__init__(**_with_files(sections, Path.cwd()))
+            super().__init__(**sections)
         except ValidationError as error:
-            raise explained(error, Study) from None
+            raise explained(error, Study, _homes()) from None
+        refuse_coercions(sections, self, [])
 
     @property
     def source(self) -> str:
@@ -92,14 +95,28 @@ class Study(BaseModel):
         kind = self.model.get("kind")
         if not isinstance(kind, str):
             near = did_you_mean("kind", self.model).replace("Did you mean", "Is it mistyped as")
-            raise InputError(f"[model] kind is missing.{near} Give one of {', '.join(FAMILIES)}.")
+            fault = f"is missing.{near}" if kind is None else 'should be text in "quotes".'
+            raise InputError(f"[model] kind {fault} Give one of {', '.join(FAMILIES)}.")
         with blaming("[model] kind"):
             family = family_of(kind)
         try:
             options = family.options_type(**self.model)
         except ValidationError as error:
-            raise explained(error, family.options_type, "model") from None
+            raise explained(error, family.options_type, _homes(), "model") from None
+        refuse_coercions(self.model, options, ["model"])
         return family(self.site, options)
+
+
+def _homes() -> dict[str, str]:
+    """The section that each key belongs in; the first, for a key that several have."""
+    sections = {name: models_in(field.annotation) for name, field in Study.model_fields.items()}
+    sections |= {"model": [family.options_type for family in FAMILIES.values()], "parameters": []}
+    return {
+        key: section
+        for section, specs in reversed(sections.items())
+        for spec in specs
+        for key in spec.model_fields
+    }
 
 
 def _parsed(path: Path) -> dict[str, Any]:
@@ -124,11 +141,19 @@ def _parsed(path: Path) -> dict[str, Any]:
         raise InputError(f"line {line} is not UTF-8 text. Save the file as UTF-8.") from None
     try:
         return tomllib.loads(text.replace("\r\n", "\n").replace("\r", "\n"))
-    except (tomllib.TOMLDecodeError, RecursionError) as error:
-        raise InputError(
-            f'is not valid TOML: {error}. Write key = value, with text in straight "quotes", '
-            "a point in decimals and / in paths."
-        ) from None
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"is not valid TOML: {error}. {_toml_cure(str(error), text)}") from None
+
+
+def _toml_cure(fault: str, text: str) -> str:
+    if "twice" in fault or "overwrite" in fault:
+        return "Give each section and each key once."
+    if re.search("\xa0=|=\xa0|^\xa0", text, re.MULTILINE):
+        return "It has no-break spaces, as from a web page: type the spaces again."
+    return (
+        'Write key = value, with text in straight "quotes", a point in decimals, true and false '
+        "in lower case, and / in paths."
+    )
 
 
 def _with_files(sections: dict[str, Any], base: Path) -> dict[str, Any]:

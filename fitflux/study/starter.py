@@ -1,6 +1,7 @@
 """What a table can support, and a commented study file to start from."""
 
 import os
+import textwrap
 from pathlib import Path
 from typing import Any
 
@@ -13,7 +14,7 @@ from fitflux.models.registry import FAMILIES, family_of
 from fitflux.tower.gathering import Gatherer
 from fitflux.tower.scalars import SCALARS, Scalar, scalar_named
 from fitflux.tower.site import Site
-from fitflux.tower.variables import levels
+from fitflux.tower.variables import levels, variable_of
 
 _HINTS = {
     "latitude": "degrees north",
@@ -29,6 +30,15 @@ _HINTS = {
     "r_wet": "s/m, of a wet leaf",
 }
 _TO_SUPPLY = "SUPPLY THIS"
+_CLOCK = [
+    "\n[data.time]   # the reader could not work out this file's clock",
+    f'# column =   # {_TO_SUPPLY}: its name, or a list such as ["date", "time"]',
+    '# format = "%d/%m/%Y %H:%M"   # how it is spelt; or, if it counts time, the next two lines',
+    "# origin = 2021-01-01T00:00:00",
+    '# unit = "seconds"   # or minutes, hours, days',
+    '# marks = "end"   # or start, middle: the point of the period that a stamp marks',
+]
+_MOST_NAMES = 60
 
 
 def _lacking(table: pd.DataFrame, outline: Outline, scalar: Scalar) -> list[str]:
@@ -79,10 +89,35 @@ def _site_lines(table: pd.DataFrame, outline: Outline) -> list[str]:
     return [_line(key, known.get(key), hints[key], key in needed) for key in keys]
 
 
+def _column_lines(table: pd.DataFrame, outline: Outline, scalar: Scalar) -> list[str]:
+    lines = []
+    for name in _lacking(table, outline, scalar):
+        if " " in name:  # a profile, not a column
+            lines.append(_line(f"{scalar.concentration}_24m", None, "a line like this a level"))
+        else:
+            other = "; RH in its place will do" if name == "VPD" else ""
+            unit = f" in {variable.unit}" if (variable := variable_of(name)) else ""
+            lines.append(_line(name, None, f"the file's column{unit}{other}"))
+    unknown = [repr(str(name))[1:-1] for name in table if variable_of(name) is None]
+    if lines and unknown:
+        more = ", ..." if unknown[_MOST_NAMES:] else ""
+        names = f"Not recognised: {', '.join(unknown[:_MOST_NAMES])}{more}"
+        lines += textwrap.wrap(names, 98, initial_indent="# ", subsequent_indent="# ")
+    return [*lines, '# PA = { column = "Pressure", unit = "hPa" }   # one in another unit']
+
+
 def starter(
-    table: pd.DataFrame, files: list[Path], kind: str, scalar_name: str | None, folder: Path
+    table: pd.DataFrame,
+    files: list[Path],
+    kind: str,
+    scalar_name: str | None,
+    folder: Path,
+    clocked: bool = True,
 ) -> tuple[str, list[str]]:
-    """A study file to be saved in ``folder``, and what the user must still supply."""
+    """A study file to be saved in ``folder``, and what the user must still supply.
+
+    Unless it is ``clocked``, the table's times are made up and the study asks for the real ones.
+    """
     family, supported = family_of(kind), support(table)
     if kind not in supported:
         raise InputError(
@@ -93,7 +128,8 @@ def starter(
     )
     if (outline := family.outline(table, scalar)) is None:
         raise InputError(
-            f"The {family.title} has no model of {scalar.label}. Choose one of {', '.join(supported[kind])}."
+            f"The {family.title} has no model of {scalar.label}. "
+            f"Choose one of {', '.join(supported[kind])}."
         )
     paths = [
         Path(os.path.relpath(file, folder)).as_posix()
@@ -108,31 +144,28 @@ def starter(
         else "two or more, all above the canopy"
     )
     hints = _HINTS | {"heights": f"m: {where}. The file has {heights}"}
-    lacking = _lacking(table, outline, scalar)
+    period = [
+        f"# start = {table.index[0]:%Y-%m-%d}",
+        f"# end = {table.index[-1] + pd.Timedelta(days=1):%Y-%m-%d}   # not included",
+    ]
     lines = [
         _line("title", f"{files[0].stem}: the {family.title} for {scalar.label}"),
         "\n[site]",
         *_site_lines(table, outline),
         "\n[data]",
         tomli_w.dumps({"path": paths if paths[1:] else paths[0]}).strip(),
-        f"# start = {table.index[0]:%Y-%m-%d}",
-        f"# end = {table.index[-1] + pd.Timedelta(days=1):%Y-%m-%d}   # not included",
+        *(period if clocked else _CLOCK),
         "\n[data.columns]   # only what the reader cannot tell by itself",
-        *(
-            _line(name, None, "the file's name for it")
-            if " " not in name
-            else f"# {scalar.concentration}_24m =   # {_TO_SUPPLY}: a line like this for each level"
-            for name in lacking
-        ),
-        '# PA = { column = "Pressure", unit = "hPa" }',
+        *_column_lines(table, outline, scalar),
         "\n[screen]   # the model has defaults; false turns one off",
         "# ustar = [0.2, 2.0]",
         "# exclude_wind = [[315, 45]]",
         "\n[model]",
         _line("kind", kind),
         _line("scalar", scalar.name),
-        *(_line(key, value, hints[key]) for key, value in outline.options.items()),
+        *(_line(key, value, hints.get(key, "")) for key, value in outline.options.items()),
         "\n[sampler]",
         "seed = 1",
     ]
-    return "\n".join(lines) + "\n", [line.split()[1] for line in lines if _TO_SUPPLY in line]
+    marked = [line.split()[1] for line in lines if f"=   # {_TO_SUPPLY}" in line]
+    return "\n".join(lines) + "\n", marked

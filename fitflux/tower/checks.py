@@ -1,6 +1,7 @@
 """Checks that a table's values, signs and clock are what its column names promise."""
 
 from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 import pandas as pd
@@ -26,11 +27,17 @@ _SAMPLE = 5000  # rows that settle a median or a correlation
 
 @dataclass(frozen=True)
 class Finding:
-    """Something wrong with a column. It is fatal if the whole column cannot be in its unit."""
+    """Something wrong with a column, in this ``share`` of its values."""
 
     column: str
     message: str
-    fatal: bool
+    kind: Literal["unit", "values", "sign", "clock"]
+    share: float = 1.0
+
+    @property
+    def fatal(self) -> bool:
+        """Whether the whole column cannot be in its unit."""
+        return self.kind == "unit"
 
 
 def check_table(
@@ -102,7 +109,7 @@ def _thinned(values: Array) -> Array:
 def _wrong_unit(column: str, fact: str, likely: str | None) -> Finding:
     guess = f"It looks like {likely}." if likely else "Check its unit and its mark for missing."
     entry = f'{column} = {{ column = "{column}", unit = "{likely or "..."}" }}'
-    return Finding(column, f"{column} {fact}. {guess} State it in [data.columns]: {entry}", True)
+    return Finding(column, f"{column} {fact}. {guess} State it in [data.columns]: {entry}", "unit")
 
 
 def _vpd_in_kpa(table: pd.DataFrame, vpd: Array) -> str:
@@ -137,7 +144,7 @@ def _impossible(values: pd.Series, variable: Variable) -> list[Finding]:
         f"{len(bad):,} of {values.count():,} rows (worst {bad.iloc[worst]:.5g}, at "
         f"{bad.index[worst]:%Y-%m-%d %H:%M}). The likely cause is {cause}."
     )
-    return [Finding(str(values.name), message, False)]
+    return [Finding(str(values.name), message, "values", len(bad) / int(values.count()))]
 
 
 def _daylight(table: pd.DataFrame) -> tuple[str, pd.Series] | None:
@@ -180,7 +187,7 @@ def _reversed_fluxes(table: pd.DataFrame) -> list[Finding]:
                 f"{column} {fact}, so its sign looks reversed (upward is positive here). "
                 f"If so, state it in [data.columns]: {cure}"
             )
-            findings.append(Finding(column, message, False))
+            findings.append(Finding(column, message, "sign"))
     return findings
 
 
@@ -219,7 +226,7 @@ def _clock(
         f"{reference}. The clock may be in UTC or summer time: set [data.time] shift_hours = "
         f"{-round(late)}, or check longitude and utc_offset in [site]."
     )
-    return [Finding(column, message, False)]
+    return [Finding(column, message, "clock")]
 
 
 def _hhmm(hour: float) -> str:

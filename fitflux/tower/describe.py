@@ -33,7 +33,7 @@ def describe(table: pd.DataFrame) -> dict[str, Any]:
         },
         "unknown": [column for column in table if variable_of(column) is None],
         "density_sigma": list(table.attrs.get("density_sigma", [])),
-        "findings": [asdict(finding) for finding in findings],
+        "findings": [asdict(finding) | {"fatal": finding.fatal} for finding in findings],
         "notes": [note for note in table.attrs.get("notes", []) if note not in said],
         "site": dict(table.attrs.get("site", {})),
     }

@@ -25,6 +25,11 @@ def period_of(table: pd.DataFrame) -> pd.Timedelta:
     return table.index.to_series().diff().median() if len(table) > 1 else pd.Timedelta(minutes=30)
 
 
+def origin_of(table: pd.DataFrame) -> str:
+    """The table's files, for a message."""
+    return ", ".join(table.attrs.get("files") or ["the table"])
+
+
 def has(table: pd.DataFrame, column: str) -> bool:
     """Whether the table holds any value under this name."""
     return column in table and bool(table[column].notna().any())
@@ -35,6 +40,20 @@ def impossible(name: str, values: Array) -> Array:
     if (variable := variable_of(name)) is None:
         return np.isinf(values)
     return (values < variable.low) | (values > variable.high)
+
+
+def first_sound(table: pd.DataFrame, columns: Iterable[str]) -> str | None:
+    """The first of these columns that the table has, passing over any from a broken sensor."""
+    for name in (name for name in columns if has(table, name)):
+        if table[name].dtype.kind in "biuf":
+            values = table[name].dropna().to_numpy(float)
+            if impossible(name, values).mean() < 0.5:
+                return name
+    return None
+
+
+def _possible(name: str, values: Array) -> Array:
+    return np.where(impossible(name, values), np.nan, values)
 
 
 def unusable(rows: Rows, columns: Iterable[str]) -> list[tuple[str, Array]]:
@@ -63,6 +82,8 @@ class Gatherer:
     def require(self, columns: Iterable[str], user: str) -> None:
         """``user`` says what needs them, for the error if one is not to be had."""
         for name in columns:
+            if name in (TIME, MIDDLE):
+                raise InputError(f"{name} is the clock, and {user} needs numbers. Name another.")
             if (values := self._find(name, user)) is None:
                 raise InputError(self._absence(name, user))
             self.rows[name] = values
@@ -76,7 +97,7 @@ class Gatherer:
                 values = None
             if values is None:
                 values = np.full(len(self.table), np.nan)
-            self.rows[name] = np.where(impossible(name, values), np.nan, values)
+            self.rows[name] = _possible(name, values)
 
     def finds(self, name: str) -> bool:
         """Whether the table has any value for this column, or for one that stands in for it."""
@@ -94,19 +115,21 @@ class Gatherer:
         if name == LE_FOR_L:
             return self._latent_heat_for_length()
         if name == RAIN_LAST_DAY and has(self.table, "P"):
-            return pd.Series(self._own("P"), self.table.index).rolling("24h").sum().to_numpy()
+            rain = pd.Series(_possible("P", self._own("P")), self.table.index)
+            return rain.rolling("24h").sum().to_numpy()
         if name == "LAI" and self.site.lai is not None:
             return self._leaf_area(user)
-        if (
-            name.endswith(TREND)
-            and (level := self._find(name.removesuffix(TREND), user)) is not None
-        ):
-            seconds = self.rows[TIME].astype(float)
-            return np.gradient(level, seconds) if len(level) > 1 else level * np.nan
+        if name.endswith(TREND):
+            return self._trend(name.removesuffix(TREND), user)
         if has(self.table, name):
             return self._own(name)
         stand_in = self._stand_in(name)
         return self._own(name) if stand_in is None and name in self.table else stand_in
+
+    def _trend(self, name: str, user: str) -> Array | None:
+        if (level := self._find(name, user)) is None or len(level) < 2:
+            return None
+        return np.gradient(_possible(name, level), self.rows[TIME].astype(float))
 
     def _own(self, name: str) -> Array:
         self.sources.add(name)
@@ -143,7 +166,7 @@ class Gatherer:
     def _humidity(self, name: str) -> Array | None:
         other = "RH" if name == "VPD" else "VPD"
         if not has(self.table, other) and not levels(self.table.columns, other):
-            return None
+            return self._humidity_from_vapour(name)
         ta, known = self._find("TA", ""), self._find(other, "")
         if ta is None or known is None:
             return None
@@ -151,6 +174,17 @@ class Gatherer:
         if name == "VPD":
             return air.vpd_from_relative_humidity(known / 100, ta + ZERO_CELSIUS) / 100
         return 100 * air.relative_humidity_from_vpd(known * 100, ta + ZERO_CELSIUS)
+
+    def _humidity_from_vapour(self, name: str) -> Array | None:
+        if not has(self.table, "H2O") or (ta := self._find("TA", "")) is None:
+            return None
+        if (pressure := self._find("PA", "")) is None:
+            return None
+        self._say(f"The file has no {name}, so it is worked out from H2O, TA and PA.")
+        # mmol mol⁻¹ times kPa is Pa.
+        vapour = self._own("H2O") * pressure
+        saturation = air.saturation_vapour_pressure(ta + ZERO_CELSIUS)
+        return (saturation - vapour) / 100 if name == "VPD" else 100 * vapour / saturation
 
     def _latent_heat_for_length(self) -> Array:
         latent, origin = np.zeros(len(self.table)), np.full(len(self.table), 2.0)
@@ -173,7 +207,6 @@ class Gatherer:
         return self._own(self.site.lai)
 
     def _absence(self, name: str, user: str) -> str:
-        files = ", ".join(self.table.attrs.get("files") or ["the table"])
         columns = [str(column) for column in self.table.columns]
         base = name.rsplit("_", 1)[0]
         if name.endswith("m") and (profile := levels(columns, base)):
@@ -181,9 +214,10 @@ class Gatherer:
         else:
             near = did_you_mean(name, columns)
         instead = {"PA": ", or give [site] elevation", "LAI": ", or give [site] lai"}.get(name, "")
+        key = f'"{name}"' if "." in name else name
         return (
-            f"{files} has no column {name}, which {user} needs.{near} If it goes by another name, "
-            f'add {name if "." not in name else repr(name)} = "that name" under [data.columns]{instead}.'
+            f"{origin_of(self.table)} has no column {name}, which {user} needs.{near} If it goes "
+            f'by another name, add {key} = "that name" under [data.columns]{instead}.'
         )
 
 

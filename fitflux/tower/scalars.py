@@ -70,34 +70,18 @@ def _trace_gas(name: str, label: str, small: float, total_unit: str, per_nmol: f
 _NITROGEN = 14.007e-9 * 10
 
 HEAT = Scalar("heat", "sensible heat", "TA", "K", "H", "W m⁻²", "T_SONIC_SIGMA", 18, "MJ m⁻²", 1e-6)
+_WATER = Scalar(
+    "h2o", "water vapour", "H2O", "mmol mol⁻¹", "LE", "W m⁻²", "H2O_SIGMA", 18, "mm", 1 / 2.45e6
+)
+_CARBON = Scalar(
+    "co2", "CO₂", "CO2", "µmol mol⁻¹", "FC", "µmol m⁻² s⁻¹", "CO2_SIGMA", 2, "g C m⁻²", 12.011e-6
+)
 SCALARS = {
     scalar.name: scalar
     for scalar in (
         HEAT,
-        Scalar(
-            "h2o",
-            "water vapour",
-            "H2O",
-            "mmol mol⁻¹",
-            "LE",
-            "W m⁻²",
-            "H2O_SIGMA",
-            18,
-            "mm",
-            1 / 2.45e6,
-        ),
-        Scalar(
-            "co2",
-            "CO₂",
-            "CO2",
-            "µmol mol⁻¹",
-            "FC",
-            "µmol m⁻² s⁻¹",
-            "CO2_SIGMA",
-            2,
-            "g C m⁻²",
-            12.011e-6,
-        ),
+        _WATER,
+        _CARBON,
         _trace_gas("o3", "ozone", 1.0, "g O₃ m⁻²", 47.997e-9),
         _trace_gas("so2", "SO₂", 0.05, "kg S ha⁻¹", 32.06e-9 * 10),
         _trace_gas("no", "NO", 0.02, "kg N ha⁻¹", _NITROGEN),
@@ -110,6 +94,19 @@ SCALARS = {
         _trace_gas("ch4", "CH₄", 2.0, "g CH₄ m⁻²", 16.043e-9),
     )
 }
+# Any plain name may be a gas of the user's own, so the likely slips have to be listed.
+_SLIPS = {
+    slip: name
+    for name, slips in {
+        "heat": "h t ta temp temperature sensible het heet",
+        "h2o": "h20 le q water vapour vapor latent humidity",
+        "co2": "c02 fc nee carbon",
+        "o3": "03 fo3 ozone",
+        "ch4": "methane",
+        "nh3": "ammonia",
+    }.items()
+    for slip in slips.split()
+}
 
 
 def scalar_named(name: str) -> Scalar:
@@ -117,10 +114,12 @@ def scalar_named(name: str) -> Scalar:
     key = name.strip().lower()
     if key in SCALARS:
         return SCALARS[key]
-    misspelt = sorted(key) in [sorted(known) for known in SCALARS] or key in ("h20", "c02", "03")
-    if misspelt or not re.fullmatch(r"[a-z][a-z0-9]*", key):
+    shuffled = next((known for known in SCALARS if sorted(known) == sorted(key)), None)
+    meant = _SLIPS.get(key, shuffled)
+    if meant or not re.fullmatch(r"[a-z][a-z0-9]*", key):
+        near = f" Did you mean {meant}?" if meant else did_you_mean(key, SCALARS)
         raise InputError(
-            f"{name!r} is not a scalar.{did_you_mean(key, SCALARS)} Use {', '.join(SCALARS)}, "
+            f"{name!r} is not a scalar.{near} Use {', '.join(SCALARS)}, "
             "or another gas by the name of its column."
         )
     return _trace_gas(key, key.upper(), 0.0, "mmol m⁻²", 1e-6)

@@ -14,9 +14,12 @@ def _rising(pair: tuple[float, float]) -> tuple[float, float]:
 
 
 Range = Annotated[tuple[float, float], AfterValidator(_rising)]
-Limit = Annotated[float, Field(ge=0, strict=True)]
 Bearing = Annotated[float, Field(ge=0, le=360)]
 Off = Literal[False]
+# In order, since 0 == False and a limit of zero would otherwise turn the screen off.
+Limit = Annotated[
+    Annotated[float, Field(ge=0, strict=True)] | Off, Field(union_mode="left_to_right")
+]
 
 
 class Screen(BaseModel):
@@ -26,25 +29,25 @@ class Screen(BaseModel):
 
     preset: Literal["duyzer_weststrate", "wu"] | None = None
     ustar: Range | Off | None = None
-    max_qc: Limit | Off | None = None
-    min_abs_h: Limit | Off | None = None
-    min_abs_flux: Limit | Off | None = None
+    max_qc: Limit | None = None
+    min_abs_h: Limit | None = None
+    min_abs_flux: Limit | None = None
     zeta: Range | Off | None = None
     exclude_wind: list[tuple[Bearing, Bearing]] | Off | None = None
-    min_wind: Limit | Off | None = None
-    min_drag: Limit | Off | None = None
+    min_wind: Limit | None = None
+    min_drag: Limit | None = None
     daytime: bool | None = None
-    twilight: Limit | Off | None = None
+    twilight: Limit | None = None
     dry: bool | None = None
-    min_concentration: Limit | Off | None = None
+    min_concentration: Limit | None = None
     ranges: dict[str, Range] | None = None
-    min_kinematic_flux: Limit | Off | None = None
-    max_scatter: Limit | Off | None = None
-    max_storage_vd: Limit | Off | None = None
+    min_kinematic_flux: Limit | None = None
+    max_scatter: Limit | None = None
+    max_storage_vd: Limit | None = None
     o3_over_noy: bool | None = None
     monotonic: bool | None = None
     counter_gradient: bool | None = None
-    max_vd: Limit | Off | None = None
+    max_vd: Limit | None = None
 
     def over(self, defaults: dict[str, Any], scalar: Scalar) -> "Screen":
         """These keys, then the preset's, then a model's defaults."""

@@ -108,12 +108,11 @@ def rules(
 
     def turns(rows: Rows) -> Array:
         rises = steps(rows, temperatures, heat=True)
-        return (rises > 0).any(axis=0) & (rises < 0).any(axis=0)
+        return np.asarray((rises > 0).any(axis=0) & (rises < 0).any(axis=0))
 
     def against(rows: Rows) -> Array:
         return steps(rows, concentrations, scalar.name == "heat").sum(axis=0) * rows[flux] > 0
 
-    air_state = ("TA", "PA")
     every = [
         Rule("ustar", lambda r: _outside(r["USTAR"], on["ustar"]), ("USTAR",)),
         Rule("max_qc", lambda r: r[qc] > on["max_qc"], optional=(qc,)),
@@ -134,7 +133,7 @@ def rules(
         Rule(
             "min_kinematic_flux",
             lambda r: np.abs(kinematic(r)) <= on["min_kinematic_flux"],
-            air_state,
+            (flux, "TA", "PA"),
         ),
         Rule(
             "max_scatter",
@@ -150,15 +149,30 @@ def rules(
         ),
         Rule("o3_over_noy", lambda r: r["O3"] < r["NOY"], ("O3",), ("NOY",)),
         Rule("monotonic", turns, optional=temperatures),
-        Rule("counter_gradient", against, concentrations),
+        Rule("counter_gradient", against, (flux, *concentrations)),
         Rule(
             "max_vd",
             lambda r: -kinematic(r) / r[level] > on["max_vd"] * fastest_vd(r),
-            (level, *STABILITY_COLUMNS),
+            (flux, level, *STABILITY_COLUMNS),
         ),
     ]
     ranges = [_range_rule(name, limits) for name, limits in on.get("ranges", {}).items()]
     return [rule for rule in every if rule.name in on] + ranges
+
+
+def idle_notes(active: list[Rule], rows: Rows) -> list[str]:
+    """A note for each screen that is on and has nothing to work with."""
+    notes = []
+    # Most files have no quality flags, and the screen on them is a default, not the user's wish.
+    for rule in (rule for rule in active if rule.name != "max_qc"):
+        if empty := [name for name in rule.optional if np.isnan(rows[name]).all()]:
+            lacks = "record of rain (P)" if empty == [RAIN_LAST_DAY] else " or ".join(empty)
+            notes.append(
+                f"The screen {rule.name} has no {lacks} to work with, and drops nothing by it."
+            )
+        elif rule.name == "monotonic" and len(rule.optional) < 3:
+            notes.append("The screen monotonic drops nothing: two levels cannot show a turn.")
+    return notes
 
 
 def _range_rule(column: str, limits: tuple[float, float]) -> Rule:

@@ -1,5 +1,6 @@
 """Facts about a site: the ``[site]`` section of a study file."""
 
+import re
 from typing import Any
 
 import numpy as np
@@ -34,6 +35,8 @@ class Site(BaseModel):
     @field_validator("lai")
     @classmethod
     def _possible_lai(cls, lai: Any) -> Any:
+        if isinstance(lai, str) and re.fullmatch(r"[\d\s.,]*", lai):
+            raise ValueError("text names a column: write a number with a point and no quotes")
         if lai is None or isinstance(lai, str):
             return lai
         days, values = _lai_points(lai)
@@ -92,7 +95,7 @@ class Site(BaseModel):
         return self.model_copy(update={name: value}), value
 
     def above_d(self, height: float, key: str) -> float:
-        """A height less the displacement; ``key`` names it for the error if that is not positive."""
+        """A height less the displacement; ``key`` names it in the error if none is left."""
         if height <= self.d:
             raise InputError(
                 f"{key}: {height:g} m is at or below the displacement height, {self.d:.4g} m. "

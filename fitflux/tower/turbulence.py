@@ -10,7 +10,7 @@ from fitflux.errors import InputError
 from fitflux.physics import air, gradient, variance
 from fitflux.physics.constants import ZERO_CELSIUS
 from fitflux.physics.stability import FUNCTION_SETS, wind_profile
-from fitflux.tower.gathering import Gatherer, has
+from fitflux.tower.gathering import Gatherer, first_sound, has
 from fitflux.tower.rows import STABILITY_COLUMNS, Rows, inverse_length
 from fitflux.tower.scalars import HEAT
 from fitflux.tower.site import Site
@@ -91,7 +91,7 @@ def from_profiles(
 ) -> tuple[Array, Array] | None:
     """(u*, H) from wind and two temperatures above the canopy; None if the table lacks them.
 
-    An anemometer with a fitted ``roughness`` is preferred, then two anemometers, then the site's z0.
+    An anemometer with a fitted ``roughness`` comes first, then two anemometers, then the site's z0.
     """
     try:
         d = site.d if constants.displacement is None else constants.displacement
@@ -139,7 +139,7 @@ def from_variances(
     table: pd.DataFrame, site: Site, constants: Similarity
 ) -> tuple[Array, Array] | None:
     """(u*, H) from σ_w and the sonic's σ_T, signed by daylight; None if the table lacks them."""
-    daylight = next((name for name in DAYLIGHT_COLUMNS if has(table, name)), None)
+    daylight = first_sound(table, DAYLIGHT_COLUMNS)
     if not (
         daylight and has(table, "W_SIGMA") and has(table, HEAT.sigma) and site.measurement_height
     ):

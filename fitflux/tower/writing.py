@@ -13,6 +13,8 @@ from fitflux.tower.variables import FLUX_OF_GAS, INDEX
 
 # Text that already has apostrophes before the sign gets one more, so that reading can undo it.
 _FORMULA = re.compile(r"'*(?:[\t\r]|\s*[=+\-@])")
+# The first line of a saved table that no instrument measured.
+SIMULATED_MARK = "# Simulated data"
 
 
 def neutralise(cell: Any) -> Any:
@@ -44,7 +46,8 @@ def table_text(table: pd.DataFrame) -> str:
     for gas, flux in FLUX_OF_GAS.items():
         if f"{gas}_SIGMA" in table.attrs.get("density_sigma", ()):
             frame[f"{flux}_UNCORR"] = frame.get(f"{flux}_UNCORR", float("nan"))
-    return csv_text(frame, index=False)
+    mark = f"{SIMULATED_MARK}\n" if table.attrs.get("format") == "simulated" else ""
+    return mark + csv_text(frame, index=False)
 
 
 def write_table(table: pd.DataFrame, path: str | os.PathLike[str]) -> None:

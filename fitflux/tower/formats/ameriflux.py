@@ -7,6 +7,7 @@ import numpy as np
 from fitflux.tower.formats.layout import Layout, keep_measured
 from fitflux.tower.sheet import Sheet, fold
 from fitflux.tower.variables import FLUXES, VARIABLES, split_name
+from fitflux.tower.writing import SIMULATED_MARK
 
 _NEE = ("_VUT_REF", "_CUT_REF", "_VUT_USTAR50", "_CUT_USTAR50")
 # Gap-filled versions of a variable, best first.
@@ -20,7 +21,10 @@ def ameriflux(sheet: Sheet) -> Layout | None:
     """Recognised by the names of the time stamps."""
     if not (sheet.has("TIMESTAMP_END") or sheet.has("TIMESTAMP_START")):
         return None
-    if any("_F_MDS" in column.upper() for column in sheet.columns):
+    if any(row[0] == SIMULATED_MARK for row in sheet.above):
+        name = "simulated"
+        sheet.notes.append("These data are simulated.")
+    elif any("_F_MDS" in column.upper() for column in sheet.columns):
         name = "FLUXNET"
     else:
         base = any(re.match(r"#\s*site", row[0], re.I) for row in sheet.above)

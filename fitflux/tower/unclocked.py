@@ -1,0 +1,35 @@
+"""What can be told of a file whose clock the reader cannot work out."""
+
+import os
+from collections.abc import Sequence
+
+import pandas as pd
+
+from fitflux.errors import InputError
+from fitflux.tower import clock
+from fitflux.tower.opening import open_sheet
+from fitflux.tower.sources import expand, load
+from fitflux.tower.spec import FileSpec
+from fitflux.tower.translate import translate
+
+# Every other format fixes its clock, so a failure there is damage and not a missing setting.
+_FREE_FORMATS = ("delimited text", "Excel")
+
+
+def unclocked_table(files: Sequence[str | os.PathLike[str]]) -> pd.DataFrame | None:
+    """The first file's columns on a made-up clock, if it needs ``[data.time]``; otherwise None."""
+    try:
+        source = next(iter(load(expand(list(files))[0], None)))
+        sheet, layout = open_sheet(source, FileSpec())
+    except InputError:
+        return None
+    if layout.format not in _FREE_FORMATS:
+        return None
+    try:
+        if columns := clock.find_columns(sheet, layout.time):
+            clock.read_times(sheet, columns, layout.time)
+            return None
+    except InputError:
+        pass
+    table = pd.DataFrame(translate(sheet, layout, {}, None).columns)
+    return table.set_axis(pd.date_range("2000", periods=len(table), freq="30min"))
