@@ -52,7 +52,11 @@ class Fit:
                 replace(part, slopes=np.vstack([part.slopes, slopes * weight]))
                 for part, slopes, weight in more
             ]
-        return parts, np.diag(np.concatenate([np.diag(prior), self.share_precision]))
+        # Data with next to no noise would swamp the prior in rounding, and leave no inverse.
+        least = 1e-11 * sum((part.slopes**2).sum(axis=1) for part in parts)
+        return parts, np.diag(
+            np.maximum(np.concatenate([np.diag(prior), self.share_precision]), least)
+        )
 
 
 class _Drivers:

@@ -95,7 +95,7 @@ def fit_error_model(
         return ErrorModel(distribution, 1.0)
     typical_signal = float(np.mean(signal)) or 1.0
     # A perfect fit must still leave a scale to divide by.
-    unit = max(float(np.median(np.abs(residual))), 1e-7 * typical_signal)
+    unit = max(float(np.median(np.abs(residual))), 1e-3 * typical_signal)
     stride = slice(None, None, len(residual) // _ENOUGH_FOR_SHAPE + 1)
     squares, size, doubt = (
         (residual[stride] / unit) ** 2,

@@ -51,7 +51,7 @@ def _outcome(model: Model, rows: Rows) -> Callable[[Values], Array]:
 
 def _as_velocity(model: Model, rows: Rows) -> bool:
     level = rows.get(model.scalar.concentration, np.array([np.nan]))
-    return model.scalar.name not in ("heat", "h2o", "co2", "ch4", "n2o") and bool((level > 0).any())
+    return model.scalar.summarised_as_vd and bool((level > 0).any())
 
 
 def _statistics(outcome: Array) -> Array:

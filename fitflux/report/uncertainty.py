@@ -8,7 +8,7 @@ from fitflux.report.numbers import fixed, number
 from fitflux.study.result import Result
 
 _DISTRIBUTIONS = {"student": "Student's t", "gaussian": "Gaussian", "laplace": "Laplace"}
-_SOURCES = {"file": "stated in the file", "series": "estimated from row-to-row jitter"}
+_SOURCES = {"file": "the file's, checked against the series", "series": "estimated from the series"}
 
 
 def uncertainty_blocks(result: Result) -> list[Block]:

@@ -9,7 +9,7 @@ _LEAST_CORRELATION, _USELESS_CORRELATION = 0.7, 0.4
 _RATIO_RANGE = (0.85, 1.15)
 _COVERAGE_RANGE = (0.85, 0.95)
 _LEAST_P = 0.01
-# Beyond this share of a constant, the extrapolation behind the correction is itself in doubt.
+# Beyond this share of a constant, the correction is itself in doubt.
 _LARGEST_CORRECTION = 0.5
 
 

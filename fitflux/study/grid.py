@@ -14,7 +14,7 @@ import numpy as np
 from fitflux.errors import InputError, did_you_mean
 from fitflux.study.fingerprint import hashed
 from fitflux.study.messages import blaming
-from fitflux.study.spec import Study, _parsed, _with_files
+from fitflux.study.spec import Study, parsed_toml, with_files
 
 YEARS = "years"
 _LONGEST_LABEL = 40
@@ -53,8 +53,8 @@ class Grid:
                     table = table.setdefault(name, {})
                 table[last] = value
         with blaming(f"with the grid's {words}"):
-            files = _with_files(sections, self.base)
-            # `_with_files` drops a None in [model], which here puts a key back to its default.
+            files = with_files(sections, self.base)
+            # `with_files` drops a None in [model], which here puts a key back to its default.
             model = sections.get("model", {}) | files.get("model", {})
             return study.updated(**files | {"model": model})
 
@@ -65,7 +65,7 @@ def read_grid(grid: Mapping[str, Any] | str | os.PathLike[str] | None) -> Grid:
         with blaming(grid):
             if not Path(grid).is_file():
                 raise InputError("no such file. Give the path of a grid in TOML.")
-            return Grid(_axes(_parsed(Path(grid))), Path(grid).absolute().parent)
+            return Grid(_axes(parsed_toml(Path(grid))), Path(grid).absolute().parent)
     with blaming("grid"):
         if not isinstance(grid, Mapping | None):
             raise InputError('give a dict such as {"model.scalar": ["heat", "co2"]}, or a file.')

@@ -1,7 +1,7 @@
 """A finished calibration. It is plain data, so a loaded result is the same as a fresh one."""
 
 import html
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -87,8 +87,10 @@ class Result:
         return np.array([parameter["applied"] for parameter in self.summary["parameters"].values()])
 
     def predict(self, data: Any, **reading: Any) -> pd.DataFrame:
-        """Fluxes with 90 % intervals for every row of a file or DataFrame: `apply`'s ``fluxes``."""
-        return self.apply(data, **reading).fluxes
+        """`apply`'s ``fluxes``, one for each row of the data; its notes are in ``attrs``."""
+        applied = self.apply(data, **reading)
+        applied.fluxes.attrs["notes"] = applied.notes
+        return applied.fluxes
 
     def apply(self, data: Any, **reading: Any) -> "Applied":
         """Fluxes and budgets for data that need hold no measured flux of this scalar.
@@ -108,7 +110,19 @@ class Result:
         table = self.study.data.read_another(data, reading)
         draws = [space.values(point) for point in some_draws(points)]
         spread = Spread.from_json(self.details["spread"])
-        return apply(self.study, model, space.values(self.applied_point()), draws, spread, table)
+        applied = apply(self.study, model, space.values(self.applied_point()), draws, spread, table)
+        return replace(applied, notes=self._cautions(table, reading) + applied.notes)
+
+    def _cautions(self, table: pd.DataFrame, reading: dict[str, Any]) -> list[str]:
+        verdict, clock, cautions = self.summary["verdict"], self.study.data.time, []
+        if verdict["level"] == "poor":
+            cautions.append(f"The calibration's verdict: {verdict['headline']} {verdict['text']}")
+        if clock and clock.origin and not reading and table.attrs.get("files"):
+            cautions.append(
+                f"The study counts time from {clock.origin}, and the first period here ends at "
+                f"{table.index[0]}. If that is wrong, read the file through a study of its own."
+            )
+        return cautions
 
     def __repr__(self) -> str:
         table = self.parameters[_SHOWN].to_string(float_format="{:.4g}".format)

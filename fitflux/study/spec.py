@@ -53,7 +53,7 @@ class Study(BaseModel):
     _source: str = PrivateAttr("")
 
     def __init__(self, /, **sections: Any) -> None:
-        sections = _with_files(sections, Path.cwd())
+        sections = with_files(sections, Path.cwd())
         try:
             super().__init__(**sections)
         except ValidationError as error:
@@ -69,7 +69,7 @@ class Study(BaseModel):
     def load(cls, path: str | os.PathLike[str], base: Path | None = None) -> "Study":
         """Read a study file. Its paths are relative to ``base``, by default its own folder."""
         with blaming(path):
-            study = cls(**_with_files(_parsed(Path(path)), base or Path(path).parent))
+            study = cls(**with_files(parsed_toml(Path(path)), base or Path(path).parent))
         study._source = str(path)
         return study
 
@@ -119,7 +119,7 @@ def _homes() -> dict[str, str]:
     }
 
 
-def _parsed(path: Path) -> dict[str, Any]:
+def parsed_toml(path: Path) -> dict[str, Any]:
     try:
         with path.open("rb") as file:
             raw = file.read(_LARGEST_FILE + 1)
@@ -156,7 +156,7 @@ def _toml_cure(fault: str, text: str) -> str:
     )
 
 
-def _with_files(sections: dict[str, Any], base: Path) -> dict[str, Any]:
+def with_files(sections: dict[str, Any], base: Path) -> dict[str, Any]:
     """Absolute data paths, and the points of any profile that ``[model]`` takes from a file."""
     sections = dict(sections)
     if isinstance(data := sections.get("data"), dict) and "path" in data:

@@ -21,7 +21,7 @@ from fitflux.study.paths import located
 from fitflux.study.plain import json_bytes
 from fitflux.study.result import FORMAT_VERSION, Result
 from fitflux.study.spec import Study
-from fitflux.tower.delimited import _EXACT
+from fitflux.tower.delimited import EXACT_FLOATS
 from fitflux.tower.rows import MIDDLE, TIME
 from fitflux.tower.writing import csv_text, restore, table_text
 
@@ -174,7 +174,7 @@ def _table(file: io.BytesIO) -> pd.DataFrame:
         dtype=dict.fromkeys(_TEXT_COLUMNS, str),
         keep_default_na=False,
         na_values=[""],
-        **_EXACT,
+        **EXACT_FLOATS,
     )
     texts = {name: frame[name].fillna("").map(restore) for name in _TEXT_COLUMNS if name in frame}
     stamps = {

@@ -32,7 +32,7 @@ _FAST_MISSING = ["", "NA", "NAN", "NaN", "nan"]
 _SAMPLED_CELLS = 3000
 # Before pandas 3.1 the parser is exact past fifteen digits only on request, and then slower.
 _OLD_PANDAS = tuple(map(int, pd.__version__.split(".")[:2])) < (3, 1)
-_EXACT = {"float_precision": "round_trip"} if _OLD_PANDAS else {}
+EXACT_FLOATS = {"float_precision": "round_trip"} if _OLD_PANDAS else {}
 
 
 def read_text(name: str, data: bytes, options: FileSpec) -> Sheet:
@@ -157,7 +157,7 @@ def _parse(
             skip_blank_lines=False,
             # With a decimal comma in a comma-separated file, a dot can only group thousands.
             dtype=object if decimal == separator else None,
-            **(_EXACT if exact else {}),
+            **(EXACT_FLOATS if exact else {}),
         )
 
 

@@ -35,6 +35,11 @@ class Scalar:
         """Whether a deposition velocity means anything."""
         return self.name not in ("heat", "h2o")
 
+    @property
+    def summarised_as_vd(self) -> bool:
+        """Greenhouse gases go both ways, so their statistics are of the flux."""
+        return self.deposits and self.name not in ("co2", "ch4", "n2o")
+
     def flux_per_kinematic(self, ta: Numeric, pa: Numeric) -> Numeric:
         """The flux, in its unit, of one concentration unit times m s⁻¹, at TA (°C) and PA (kPa)."""
         temperature, pressure = ta + ZERO_CELSIUS, pa * 1000

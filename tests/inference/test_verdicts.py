@@ -128,3 +128,18 @@ def test_scores_worked_by_hand():
     }
     assert {key: scores[key] for key in expected} == pytest.approx(expected)
     assert scores["daily"]["mae"] == pytest.approx((1.5 + 5) / 2)
+
+
+@pytest.mark.parametrize("kind", ["gradient", "flux_variance", "big_leaf", "mgm"])
+def test_a_tower_with_no_noise_gives_back_its_constants(kind):
+    tower = fitflux.simulate_tower(kind, days=6, noise="none")
+    study = tower.study.updated(**QUICK, sampler={"ess": 400, "max_steps": 40})
+    for name, found in fitflux.fit(study, data=tower.table).summary["parameters"].items():
+        if not name.startswith("leaf_"):  # the flux knows the leaf profile by one number only
+            assert found["median"] == pytest.approx(tower.truth[name], rel=0.002), name
+
+
+def test_applying_a_poor_calibration_repeats_its_verdict():
+    rng = np.random.default_rng(0)
+    data = table(rng.uniform(0, 100, 960), rng.normal(50, 20, 960))
+    assert "Do not rely" in fit(LINE, data).predict(data).attrs["notes"][0]

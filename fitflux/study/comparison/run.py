@@ -36,8 +36,6 @@ _LITERATURE = {
     "bowen_ratio": methods.bowen_ratio,
     "mgm": methods.modified_gradient,
 }
-# These go both ways, so that a deposition velocity says nothing of them.
-_AS_FLUX = ("heat", "h2o", "co2", "ch4", "n2o")
 _PHI_COLUMNS = ["scalar", "zeta", "phi", "p25", "p75"]
 
 
@@ -58,7 +56,7 @@ class _Run:
         self.rows = tower.rows([tower.problem.model.flux_column], "a comparison")
         self.quantity, self.unit = tower.problem.model.flux_column, scalar.flux_unit
         self.factor: Array | float = 1.0
-        if scalar.name not in _AS_FLUX:
+        if scalar.summarised_as_vd:
             rows = tower.rows([scalar.concentration, "TA", "PA"], "a deposition velocity")
             self.quantity, self.unit = "Vd", "cm s⁻¹"
             self.factor = scalar.deposition_velocity(1.0, rows)
