@@ -23,7 +23,7 @@ def require_dask() -> None:
         import distributed  # noqa: F401
     except ImportError:
         raise InputError(
-            'a batch needs Dask, which is the extra "batch". Run pip install "fitflux[batch]".'
+            'a batch needs Dask, which is the extra "batch". Run pip install "dask[distributed]".'
         ) from None
 
 

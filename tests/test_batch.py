@@ -261,7 +261,7 @@ def test_a_scheduler_that_goes_away_ends_the_wait():
 
 def test_without_dask_the_extra_is_named(study, tmp_path, monkeypatch):
     monkeypatch.setitem(sys.modules, "distributed", None)
-    with pytest.raises(InputError, match=r"pip install \"fitflux\[batch\]\""):
+    with pytest.raises(InputError, match=r"extra \"batch\".*dask"):
         fitflux.fit_batch([study], tmp_path)
 
 

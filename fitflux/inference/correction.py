@@ -184,8 +184,10 @@ def _unbent(
     """Where the model bends, doubt about a driver moves the response's mean but not its median.
 
     A robust fit follows the mean where the response's own error dominates, and the median where
-    that doubt does.
+    that doubt does. A Gaussian fit always follows the mean.
     """
+    if likelihood.errors[0].distribution == "gaussian":
+        return likelihood.shifted([-bend for bend in bends])
     own = [
         errors.scale(signal) ** 2
         for errors, signal in zip(

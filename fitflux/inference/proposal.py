@@ -15,13 +15,15 @@ from fitflux.inference.posterior import Posterior
 from fitflux.inference.straightening import Straightening
 from fitflux.inference.surrogate import Surrogate
 
-_FALLBACK_SHARE, _WIDE_SHARE = 0.02, 0.2
+_FALLBACK_SHARE, _WIDE_SHARE = 0.02, 0.15
 # The wide part of a proposal imitates the posterior raised to this power. It reaches the ends of
 # ridges, where a walker would otherwise stick.
 _FLATTENING = 0.4
 _FIRST_LOOK, _POINTS, _MOST_STAGES = 600, 2000, 40
 # Importance weights whose effective share is this high show a proposal that is good enough.
 _GOOD_AT_ONCE = 0.65
+# The largest sd of the log density about the normal approximation's.
+_NEAR_PARABOLA = 0.3
 _SURVIVORS, _UNMOVED = 0.25, 0.3
 _REACH = 3.0
 
@@ -85,11 +87,7 @@ def learn(posterior: Posterior, modes: Array, rng: np.random.Generator) -> Propo
     near = Mixture.of_clouds([ndtri(posterior.scatter(mode, 1500, rng)) for mode in modes])
     anywhere = Mixture(np.ones(1), np.zeros((1, posterior.ndim)), np.eye(posterior.ndim)[None])
     proposal, surrogate = Proposal(near.joined(anywhere, 0.01)), Surrogate(posterior, rng)
-    points = proposal.draw(_FIRST_LOOK, rng)
-    if (
-        _effective(in_probits(surrogate, points) - proposal.log_density(points))
-        > _GOOD_AT_ONCE * _FIRST_LOOK
-    ):
+    if _will_do(proposal, surrogate, rng):
         return proposal
 
     swarm = _Swarm(posterior, surrogate, rng)
@@ -106,6 +104,17 @@ def learn(posterior: Posterior, modes: Array, rng: np.random.Generator) -> Propo
     return Proposal(
         proposal.fallback, narrow.joined(wide.imitation, _WIDE_SHARE), wide.straightening
     )
+
+
+def _will_do(normal: Proposal, surrogate: Surrogate, rng: np.random.Generator) -> bool:
+    """Whether the posterior is near normal in its bulk, and in its tails, where walkers stick."""
+    points, posterior = normal.draw(_FIRST_LOOK, rng), surrogate.posterior
+    bulk = _effective(in_probits(surrogate, points) - normal.log_density(points)) / _FIRST_LOOK
+    wide = posterior.scatter(posterior.centre, _FIRST_LOOK, rng, spread=1.5)
+    apart = wide - posterior.centre
+    parabola = -0.5 * np.vecdot(apart @ np.linalg.inv(posterior.covariance()), apart)
+    with np.errstate(invalid="ignore"):
+        return bool(bulk > _GOOD_AT_ONCE and np.std(surrogate(wide) - parabola) < _NEAR_PARABOLA)
 
 
 class _Swarm:

@@ -42,19 +42,16 @@ class Plausible:
         ]
         return cls(*np.array(classes).T.tolist())
 
-    def weight(self, flux: Array, ustar: Array | None) -> Array:
-        """One inside the range, and falling fast outside it."""
-        low: Numeric = min(self.low)
-        high: Numeric = max(self.high)
-        if ustar is not None:
-            low, high = (
-                np.interp(ustar, self.ustar, self.low),
-                np.interp(ustar, self.ustar, self.high),
-            )
-        excess = np.maximum(np.maximum(flux - high, low - flux), 0.0) / (
-            0.1 * (high - low) + 1e-300
-        )
-        return 1 / (1 + excess**2) ** 3
+    def limits(self, ustar: Array | None) -> tuple[Numeric, Numeric]:
+        if ustar is None:
+            return min(self.low), max(self.high)
+        return np.interp(ustar, self.ustar, self.low), np.interp(ustar, self.ustar, self.high)
+
+
+def _weight(flux: Array, low: Numeric, high: Numeric) -> Array:
+    """One inside the range, and falling fast outside it."""
+    excess = np.maximum(np.maximum(flux - high, low - flux), 0.0) / (0.1 * (high - low) + 1e-300)
+    return 1 / (1 + excess**2) ** 3
 
 
 def tame(
@@ -62,14 +59,21 @@ def tame(
 ) -> Array:
     """(quantiles, rows) of the flux, given ``flux_at`` each quantile of the response's error."""
     fluxes = np.array([flux_at(edge) for edge in _EDGES])
-    fluxes = np.where(fluxes[len(_EDGES) // 2 + 1] < fluxes[len(_EDGES) // 2], fluxes[::-1], fluxes)
-    mass = np.diff(_EDGES)[:, None] * plausible.weight((fluxes[1:] + fluxes[:-1]) / 2, ustar)
-    cumulative = np.vstack([np.zeros(fluxes.shape[1]), np.cumsum(np.nan_to_num(mass), axis=0)])
-    cumulative /= cumulative[-1]
-    columns, result = np.arange(fluxes.shape[1]), []
+    middle = len(_EDGES) // 2
+    fluxes = np.where(fluxes[middle + 1] < fluxes[middle], fluxes[::-1], fluxes)
+    starts, ends, (low, high) = fluxes[:-1], fluxes[1:], plausible.limits(ustar)
+    # A step that strides over much of the range counts only for its part inside the range.
+    spans = ends - starts
+    strides = (spans > 0.5 * (high - low)) & (starts < high) & (ends > low)
+    starts = np.where(strides, np.maximum(starts, low), starts)
+    ends = np.where(strides, np.minimum(ends, high), ends)
+    weights = np.where(strides, (ends - starts) / spans, _weight((starts + ends) / 2, low, high))
+    mass = np.nan_to_num(np.diff(_EDGES)[:, None] * weights)
+    cumulative = np.cumsum(mass, axis=0)
+    rows, result = np.arange(fluxes.shape[1]), []
     for quantile in quantiles:
-        above = np.clip((cumulative < quantile).sum(axis=0), 1, len(_EDGES) - 1)
-        before, after = cumulative[above - 1, columns], cumulative[above, columns]
-        share = (quantile - before) / (after - before)
-        result.append((1 - share) * fluxes[above - 1, columns] + share * fluxes[above, columns])
+        wanted = quantile * cumulative[-1]
+        step = np.minimum((cumulative < wanted).sum(axis=0), len(mass) - 1), rows
+        short = (cumulative[step] - wanted) / mass[step]
+        result.append(ends[step] - short * (ends[step] - starts[step]))
     return np.sort(result, axis=0)

@@ -109,8 +109,8 @@ def _split_line(summary: dict[str, Any], name: str) -> dict[str, Any]:
     drifting = [key for key, p in chances.items() if p * len(chances) < _LEAST_P]
     value = min(min(chances.values()) * len(chances), 1.0) if chances else None
     meaning = (
-        f"By {name}, {', '.join(drifting)} differs by more than the intervals allow: the value"
-        " given is an average over this record."
+        f"By {name}, {', '.join(drifting)} {'differ' if drifting[1:] else 'differs'} by more than"
+        " the intervals allow: the value given is an average over this record."
     )
     return _line(f"Constants agree by {name} (p)", value, f"≥ {_LEAST_P}", not drifting, meaning)
 

@@ -83,8 +83,14 @@ def run(posterior, least_ess, target):
         inverse_mass_matrix=jnp.array(covariance),
     )
     sampler = numpyro.infer.MCMC(
-        kernel, num_warmup=500, num_samples=target // CHAINS, num_chains=CHAINS, progress_bar=False
+        kernel, num_warmup=500, num_samples=target, num_chains=CHAINS, progress_bar=False
     )
     sampler.run(jax.random.PRNGKey(0), init_params=jnp.array(starts))
     draws = ndtr(np.array(sampler.get_samples(group_by_chain=True)))
-    return time.perf_counter() - began, least_ess(draws)
+    while (ess := least_ess(draws)) < target:
+        sampler.post_warmup_state = sampler.last_state
+        sampler.run(sampler.post_warmup_state.rng_key)
+        draws = np.concatenate(
+            [draws, ndtr(np.array(sampler.get_samples(group_by_chain=True)))], axis=1
+        )
+    return time.perf_counter() - began, ess
