@@ -70,7 +70,7 @@ def run_all(
     first = list(islice(tasks, workers))
     if not first:
         return
-    with _local(len(first)) if scheduler is None else _existing(scheduler) as client:
+    with local_cluster(len(first)) if scheduler is None else _existing(scheduler) as client:
         suspects = []
         for task, outcome in _outcomes(client, work, chain(first, tasks), on_wait):
             if isinstance(outcome, KilledWorker):
@@ -151,7 +151,7 @@ def _existing(scheduler: Any) -> Iterator[Any]:
 
 
 @contextmanager
-def _local(workers: int) -> Iterator[Any]:
+def local_cluster(workers: int) -> Iterator[Any]:
     import dask
     from distributed import Client, LocalCluster
 

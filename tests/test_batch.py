@@ -175,7 +175,7 @@ def test_a_second_run_does_only_what_is_missing_or_changed(scheduler, tmp_path, 
         assert list(same.index[~same]) == ["data", "study"]
 
         with monkeypatch.context() as patch:
-            patch.setattr(cluster, "_local", lambda _: pytest.fail("a cluster was started"))
+            patch.setattr(cluster, "local_cluster", lambda _: pytest.fail("a cluster was started"))
             third = fitflux.fit_batch(paths, out)
         assert third.reused == names
         pd.testing.assert_frame_equal(third.table, second.table, check_exact=True)

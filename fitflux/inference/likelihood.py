@@ -18,7 +18,7 @@ from fitflux.models.base import Model
 from fitflux.tower.rows import TIME, Rows, take
 
 # Points are evaluated in groups of about this many values, near the size of the processor's cache.
-_CACHE_VALUES = 160_000
+_CACHE_VALUES = 100_000
 _STEP = 1e-7
 
 

@@ -54,6 +54,17 @@ class Mixture:
             np.concatenate([self.scales, other.scales]),
         )
 
+    def along_each_axis(self, factor: float) -> "Mixture":
+        """Of a single component: a copy for each axis, that much wider along it alone."""
+        ndim = self.means.shape[1]
+        extra = (
+            (factor**2 - 1)
+            * np.diag(self.scales[0])[:, None, None]
+            * np.eye(ndim)[:, None]
+            * np.eye(ndim)
+        )
+        return Mixture(np.ones(ndim), np.repeat(self.means, ndim, axis=0), self.scales + extra)
+
     @classmethod
     def of_clouds(cls, clouds: list[Array], weights: Array | None = None) -> "Mixture":
         """One component for each cloud of points."""

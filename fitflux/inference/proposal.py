@@ -15,11 +15,11 @@ from fitflux.inference.posterior import Posterior
 from fitflux.inference.straightening import Straightening
 from fitflux.inference.surrogate import Surrogate
 
-_FALLBACK_SHARE, _WIDE_SHARE = 0.02, 0.15
+_FALLBACK_SHARE, _WIDE_SHARE = 0.02, 0.12
 # The wide part of a proposal imitates the posterior raised to this power. It reaches the ends of
 # ridges, where a walker would otherwise stick.
 _FLATTENING = 0.4
-_FIRST_LOOK, _POINTS, _MOST_STAGES = 600, 2000, 40
+_FIRST_LOOK, _POINTS, _MOST_STAGES = 600, 4000, 40
 # Importance weights whose effective share is this high show a proposal that is good enough.
 _GOOD_AT_ONCE = 0.65
 # The largest sd of the log density about the normal approximation's.
@@ -99,7 +99,11 @@ def learn(posterior: Posterior, modes: Array, rng: np.random.Generator) -> Propo
     wide = swarm.imitated(proposal.fallback)
     swarm.sharpen(1.0)
     swarm.move(wide)
-    narrow = Mixture.fitted(wide.straightening.straighten(swarm.points), rng)
+    straight = wide.straightening.straighten(swarm.points)
+    # A parameter that reaches its bound has a long tail in probits, which few points sample.
+    narrow = Mixture.fitted(straight, rng).joined(
+        Mixture.of_clouds([straight]).along_each_axis(4.0), 0.1
+    )
     assert wide.imitation is not None
     return Proposal(
         proposal.fallback, narrow.joined(wide.imitation, _WIDE_SHARE), wide.straightening

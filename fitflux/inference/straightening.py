@@ -8,6 +8,7 @@ posterior density is the same function in both coordinates.
 from itertools import combinations_with_replacement
 
 import numpy as np
+from scipy.special import ndtr
 
 from fitflux.arrays import Array
 
@@ -21,15 +22,17 @@ _WORTHWHILE = 0.8
 
 
 class Straightening:
-    """Fitted to (draws, ndim). With no draws it changes nothing."""
+    """Fitted to (draws, ndim) of probits. With no draws it changes nothing."""
 
     def __init__(self, draws: Array | None = None) -> None:
         self._shears: list[tuple[int, Array, Array]] = []
         if draws is None:
             return
-        self._mean, self._sd = draws.mean(axis=0), draws.std(axis=0) + 1e-300
+        # The model is smooth in its parameters, and so in the box, up to the very bounds.
+        box = ndtr(draws)
+        self._mean, self._sd = box.mean(axis=0), box.std(axis=0) + 1e-300
         self._limits = np.quantile(
-            (draws - self._mean) / self._sd, [0.001, 0.999], axis=0
+            (box - self._mean) / self._sd, [0.001, 0.999], axis=0
         ) + np.array([[-_MARGIN], [_MARGIN]])
         most = min(len(np.unique(draws[:, 0])) // _POINTS_PER_TERM, _MOST_TERMS)
         order, factors = _loosest_first(draws), self._factors(draws)
@@ -48,7 +51,7 @@ class Straightening:
 
     def _factors(self, points: Array) -> Array:
         """(ndim + 1, points). Far from the draws the polynomials are held level."""
-        inside = np.clip((points - self._mean) / self._sd, *self._limits)
+        inside = np.clip((ndtr(points) - self._mean) / self._sd, *self._limits)
         return np.vstack([inside.T, np.ones(len(points))])
 
     def straighten(self, points: Array) -> Array:

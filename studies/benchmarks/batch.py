@@ -17,9 +17,10 @@ from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
 import psutil
-from distributed import Client, LocalCluster
+from distributed import Client
 
 import fitflux
+from fitflux.cluster import local_cluster
 
 LEAST_SPEED_UP, MOST_GROWTH = 1.7, 1.05
 
@@ -77,22 +78,13 @@ def main(count: int, days: int, sizes: list[int], folder: Path) -> bool:
         errors={"driver_noise": False},
     )
     start = time.perf_counter()
-    with (
-        LocalCluster(
-            n_workers=2,
-            threads_per_worker=1,
-            host="127.0.0.1",
-            dashboard_address="127.0.0.1:0",
-            scheduler_kwargs={"dashboard": False},
-        ) as cluster,
-        Client(cluster, set_as_default=False) as client,
-    ):
+    with local_cluster(2) as client:
         for pid, core in zip(client.run(os.getpid).values(), cores, strict=True):
             for thread in psutil.Process(pid).threads():
                 os.sched_setaffinity(thread.id, {core})
         run_batch(small, 4, folder / "warm", client)
         print(f"Starting two workers and warming them up: {time.perf_counter() - start:.1f} s")
-        growth = memory(small, sizes, folder, cluster.scheduler_address)
+        growth = memory(small, sizes, folder, client.scheduler.address)
         two = run_batch(study, count, folder / "two", client)
         client.retire_workers(list(client.nthreads())[1:], close_workers=True)
         if len(client.nthreads()) != 1:

@@ -3,6 +3,7 @@
 import emcee
 import numpy as np
 import pytest
+from scipy import stats
 from toy_models import LINE, RIDGE, TWO_MODES, line_data, study
 
 import fitflux
@@ -108,10 +109,12 @@ def test_a_run_that_reaches_its_limit_is_not_converged():
 
 def test_straightening_straightens_and_can_be_undone():
     rng = np.random.default_rng(0)
-    x = 3 * rng.standard_normal(2000)
-    banana = np.column_stack([0.1 * x**2 + 0.01 * rng.standard_normal(2000), x])
+    x = 0.5 * rng.standard_normal(2000)
+    banana = np.column_stack(
+        [(stats.norm.cdf(x) - 0.5) ** 2 + 0.001 * rng.standard_normal(2000), x]
+    )
     shear = Straightening(banana)
-    assert shear.straighten(banana)[:, 0].std() == pytest.approx(0.01, rel=0.1)
+    assert shear.straighten(banana)[:, 0].std() == pytest.approx(0.001, rel=0.1)
     far = 20 * rng.standard_normal((50, 2))
     np.testing.assert_allclose(shear.bend(shear.straighten(far)), far, atol=1e-9)
 
