@@ -8,6 +8,7 @@ from pathlib import Path
 import pytest
 import typer
 
+import fitflux
 from fitflux import cli
 from fitflux.models.registry import FAMILIES
 
@@ -28,9 +29,17 @@ def commands(text):
     return [words[1:] for words in lines if words[:1] == ["fitflux"]]
 
 
-def follow(page, names=None):
+def fill_in(study):
+    """Do what a draft asks of its user, for the simulated tower."""
+    text = study.read_text(encoding="utf-8")
+    for key, value in {"canopy_height": 20, "measurement_height": 30}.items():
+        text = text.replace(f"# {key} =", f"{key} = {value}")
+    study.write_text(text, encoding="utf-8")
+
+
+def follow(page):
     """Do all that a page shows, in the working directory. Returns its Python variables."""
-    names = names or {"__name__": "__main__"}
+    names = {"__name__": "__main__", "fitflux": fitflux}
     for save_as, language, text in blocks(page):
         if save_as:
             Path(save_as).write_text(text, encoding="utf-8")
@@ -39,6 +48,8 @@ def follow(page, names=None):
         elif language == "sh":
             for arguments in commands(text):
                 assert not cli.app(arguments, standalone_mode=False), arguments
+                if arguments[0] == "init" and "--out" not in arguments:
+                    fill_in(Path("study.toml"))
     return names
 
 
@@ -51,8 +62,26 @@ def test_the_tutorial_and_the_pages_that_carry_on_from_it():
     follow("docs/tutorial.md")
     assert "SUPPLY THIS" in Path("draft.toml").read_text(encoding="utf-8")
     assert Path("fluxes.csv").read_text().count(",profiles,") > 2000
+    assert follow("docs/apply.md")["fluxes"]["flux"].notna().sum() > 2000
     follow("docs/sensitivity.md")
     assert "one_at_a_time,alpha" in Path("sensitivity.csv").read_text(encoding="utf-8")
+
+
+@pytest.mark.parametrize("page", ["README.md", "docs/commands.md"])
+def test_the_steps_from_a_file_to_a_result(page):
+    table = fitflux.simulate_tower("gradient", days=12).table
+    table.to_csv("tower.csv")
+    table.drop(columns=["H", "USTAR"]).to_csv("no-eddy-covariance.csv")
+    follow(page)
+    assert "<table" in fitflux.load("result")._repr_html_()
+
+
+def test_the_demo_says_that_it_is_simulated_and_finds_its_truth(capsys):
+    assert not cli.app(["demo"], standalone_mode=False)
+    assert "simulated" in capsys.readouterr().out
+    truth = fitflux.simulate_tower().truth
+    for name, found in fitflux.load("demo-result").summary["parameters"].items():
+        assert found["median"] == pytest.approx(truth[name], abs=3 * found["sd"])
 
 
 def test_scripting():
