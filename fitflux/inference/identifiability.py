@@ -66,7 +66,7 @@ def _own_verdict(posterior: Posterior, draws: Array, axis: int) -> Verdict:
         (ends[1, axis] > 1, "upper", parameter.max),
     ):
         if outside:
-            reason = f"It runs against its {side} bound, {bound:g}, which therefore sets its value."
+            reason = f"It runs against its {side} bound, {bound:g}, which cuts its interval short."
             return Verdict(
                 "weak", reason, f"a wider bound if that is physical, or {parameter.remedy}"
             )

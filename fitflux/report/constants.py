@@ -46,7 +46,7 @@ def _constant(name: str, p: dict[str, Any], summary: dict[str, Any]) -> Constant
     if p["remedy"]:
         sentences.append(f"What would settle it: {p['remedy']}.")
     if not known:
-        sentences.append(f"The figures below use its median, {median}.")
+        sentences.append(f"The figures below use {supported(p['applied'], p['sd'])}.")
     conditions = [
         f"{_named(key, held)[0]} = {_quantity(stated(held['value']), held['unit'])}"
         for key, held in summary["held"].items()

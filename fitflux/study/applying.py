@@ -70,7 +70,7 @@ def apply(
     }
     for source in (source for source in SOURCES[1:] if (sources == source).any()):
         tested = (
-            "as that did in the calibration"
+            "to fit the errors that this showed in the calibration"
             if source in spread.widths
             else f"{UNTESTED_WIDENING:g} times, as the calibration could not test that"
         )
