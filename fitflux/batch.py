@@ -20,7 +20,7 @@ from fitflux.progress import progress_line
 from fitflux.study import storage
 from fitflux.study.checkpoint import ChangedError
 from fitflux.study.fingerprint import code_hash, hashed
-from fitflux.study.folder import PRIVATE, claimed, record, wait_until_free, write_whole
+from fitflux.study.folder import PRIVATE, claimed, record, wait_until_free
 from fitflux.study.grid import read_grid
 from fitflux.study.members import Member, Sources, failure_rows, members, result_rows, table_of
 from fitflux.study.messages import blaming
@@ -28,7 +28,7 @@ from fitflux.study.plain import json_bytes
 from fitflux.study.result import FORMAT_VERSION
 from fitflux.study.spec import Study
 from fitflux.tower.sources import expand
-from fitflux.tower.writing import csv_text
+from fitflux.tower.writing import csv_text, write_whole
 
 _MARKER, _TABLE = "batch.json", "batch.csv"
 _FILES = (_MARKER, _TABLE, storage.REPORT)

@@ -15,8 +15,9 @@ from fitflux import __version__
 from fitflux.errors import InputError
 from fitflux.inference.stages import Stages, State
 from fitflux.study.fingerprint import code_hash, hashed
-from fitflux.study.folder import record, write_whole
+from fitflux.study.folder import record
 from fitflux.study.problem import Problem
+from fitflux.tower.writing import write_whole
 
 # Those whose next release may give other numbers.
 _LIBRARIES = ("numpy", "scipy", "lmfit", "emcee")

@@ -18,22 +18,10 @@ from typing import Any
 from filelock import FileLock, Timeout
 
 from fitflux.errors import InputError
+from fitflux.tower.writing import write_whole
 
 SUMMARY = "summary.json"
 PRIVATE = ".fitflux"
-
-
-def write_whole(path: Path, content: bytes) -> None:
-    """The file appears complete or not at all, even if the power fails."""
-    draft = path.with_name(f".{path.name}.{os.getpid()}.part")
-    try:
-        with draft.open("wb") as file:
-            file.write(content)
-            file.flush()
-            os.fsync(file.fileno())
-        draft.replace(path)
-    finally:
-        draft.unlink(missing_ok=True)
 
 
 def checksum(content: bytes) -> str:

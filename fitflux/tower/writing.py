@@ -56,17 +56,25 @@ def write_table(table: pd.DataFrame, path: str | os.PathLike[str]) -> None:
 
 
 def write_text(text: str, path: str | os.PathLike[str]) -> None:
-    """Write a file whole or not at all."""
+    """`write_whole` for a file that the user named."""
     target = Path(path)
-    draft = target.parent / f".{uuid.uuid4().hex}.part"
     try:
         target.parent.mkdir(parents=True, exist_ok=True)
-        try:
-            draft.write_text(text, encoding="utf-8", newline="")
-            draft.replace(target)
-        finally:
-            draft.unlink(missing_ok=True)
+        write_whole(target, text.encode())
     except OSError as error:
         raise InputError(
             f"{target}: cannot be written ({error.strerror}). Choose another file."
         ) from error
+
+
+def write_whole(path: Path, content: bytes) -> None:
+    """The file appears complete or not at all, even if the power fails."""
+    draft = path.parent / f".{uuid.uuid4().hex}.part"
+    try:
+        with draft.open("wb") as file:
+            file.write(content)
+            file.flush()
+            os.fsync(file.fileno())
+        draft.replace(path)
+    finally:
+        draft.unlink(missing_ok=True)
