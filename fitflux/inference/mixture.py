@@ -54,6 +54,10 @@ class Mixture:
             np.concatenate([self.scales, other.scales]),
         )
 
+    def inflated(self, factor: float) -> "Mixture":
+        """With every component's variance multiplied by a factor."""
+        return Mixture(self.weights, self.means, factor * self.scales)
+
     def along_each_axis(self, factor: float) -> "Mixture":
         """Of a single component: a copy for each axis, that much wider along it alone."""
         ndim = self.means.shape[1]

@@ -7,7 +7,7 @@ from scipy.stats import qmc
 from fitflux.arrays import Array
 from fitflux.inference.likelihood import Likelihood
 
-# Searches stay this far inside the box, where logits and logarithms are finite.
+# Searches stay this far inside the box, where probits and logarithms are finite.
 _MARGIN = 1e-9
 _FORBIDDEN = 1e30
 # Optima closer than this on every axis of the box are one optimum.

@@ -1,6 +1,7 @@
 """Fluxes with intervals, from calibrated constants and the errors that the calibration showed."""
 
-from dataclasses import asdict, dataclass, field, replace
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -42,9 +43,6 @@ class Spread:
     ranges: dict[str, list[float]] = field(default_factory=dict)
     roughness: dict[str, float] = field(default_factory=dict)
     persistence: Persistence | None = None
-
-    def to_json(self) -> dict[str, Any]:
-        return asdict(self)
 
     @classmethod
     def from_json(cls, stored: dict[str, Any]) -> "Spread":
@@ -136,7 +134,7 @@ class FluxMethod:
         reasons[self.complete] = np.where(np.isnan(flux[self.complete]), why, "")
         return Prediction(flux, low, high, plain, reasons)
 
-    def deviations(self, prediction: Prediction, draws: list[Values]) -> Array:
+    def deviations(self, prediction: Prediction, draws: Sequence[Values]) -> Array:
         """(draws, rows): how far each posterior draw moves the flux; tamed rows move less."""
         with np.errstate(all="ignore"):
             damping = np.minimum(
@@ -147,12 +145,10 @@ class FluxMethod:
         )
 
 
-def predict(
-    model: Model, values: Values, draws: list[Values], rows: Rows, spread: Spread
+def with_uncertainty(
+    method: FluxMethod, prediction: Prediction, draws: Sequence[Values], rows: Rows, spread: Spread
 ) -> tuple[Prediction, Array]:
-    """The fluxes with parameter and residual uncertainty, and `FluxMethod.deviations`."""
-    method = FluxMethod(model, rows)
-    prediction = method.predict(values, spread.errors, spread.plausible)
+    """The method's prediction with parameter and residual uncertainty, and its `deviations`."""
     deviations = method.deviations(prediction, draws)
     untested = UNTESTED_WIDENING * spread.widths["measured"]
     widths = np.array([spread.widths.get(source, untested) for source in SOURCES])

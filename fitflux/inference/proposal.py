@@ -74,8 +74,7 @@ class Proposal:
         """Leaning towards real draws, where the surrogate has misled."""
         if self.imitation is None:
             straightening = Straightening(probits)
-            whole = Mixture.of_clouds([straightening.straighten(probits)])
-            before = Mixture(whole.weights, whole.means, 2 * whole.scales)
+            before = Mixture.of_clouds([straightening.straighten(probits)]).inflated(2)
         else:
             straightening, before = self.straightening, self.imitation
         fitted = Mixture.fitted(straightening.straighten(probits), rng)
@@ -157,8 +156,7 @@ class _Swarm:
     def imitated(self, fallback: Mixture) -> Proposal:
         straightening = Straightening(self.points)
         fitted = Mixture.fitted(straightening.straighten(self.points), self.rng)
-        reaching = Mixture(fitted.weights, fitted.means, _REACH * fitted.scales)
-        return Proposal(fallback, fitted.joined(reaching, 0.15), straightening)
+        return Proposal(fallback, fitted.joined(fitted.inflated(_REACH), 0.15), straightening)
 
     def move(self, proposal: Proposal) -> None:
         """Metropolis jumps, until most points have left their copies."""

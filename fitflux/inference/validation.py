@@ -13,7 +13,7 @@ from fitflux.inference.prediction import FluxMethod
 from fitflux.inference.settings import ErrorSettings
 from fitflux.inference.spread import plausible_fluxes
 from fitflux.inference.stages import Stages, State
-from fitflux.tower.rows import MIDDLE, TIME, Rows, month_of_year, take
+from fitflux.tower.rows import MIDDLE, TIME, Rows, month_of_year
 
 _FEWEST_IN_A_FOLD = 20
 _FEWEST_ROWS_IN_A_PART, _FEWEST_DAYS_IN_A_PART = 150, 7
@@ -102,13 +102,9 @@ class Refitter:
         return result
 
     def _enough(self, mask: Array) -> bool:
-        days = np.unique(
-            take(self.evidence.candidates, mask & self.used)[TIME].astype("datetime64[D]")
-        )
-        return bool(
-            (mask & self.used).sum() >= _FEWEST_ROWS_IN_A_PART
-            and len(days) >= _FEWEST_DAYS_IN_A_PART
-        )
+        times = self.evidence.candidates[TIME][mask & self.used]
+        days = np.unique(times.astype("datetime64[D]"))
+        return len(times) >= _FEWEST_ROWS_IN_A_PART and len(days) >= _FEWEST_DAYS_IN_A_PART
 
     def _estimate(self, mask: Array) -> State:
         posterior = self._refit(mask)

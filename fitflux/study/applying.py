@@ -9,7 +9,13 @@ import pandas as pd
 from fitflux.arrays import Array
 from fitflux.inference.budgets import budgets
 from fitflux.inference.flux_rows import SOURCES, TURBULENCE, gather_for_flux
-from fitflux.inference.prediction import UNTESTED_WIDENING, FluxMethod, Prediction, Spread, predict
+from fitflux.inference.prediction import (
+    UNTESTED_WIDENING,
+    FluxMethod,
+    Prediction,
+    Spread,
+    with_uncertainty,
+)
 from fitflux.inference.spread import range_columns
 from fitflux.models.base import Model
 from fitflux.models.parameter import Values
@@ -33,7 +39,7 @@ class Applied:
 def apply(
     study: Study,
     model: Model,
-    median: Values,
+    applied: Values,
     draws: Sequence[Values],
     spread: Spread,
     table: pd.DataFrame,
@@ -44,11 +50,13 @@ def apply(
     conditions = [rule for rule in screen_rules(study, model) if rule.name in CONDITIONS]
     extra = [name for rule in conditions for name in (*rule.columns, *rule.optional)]
     gatherer = gather_for_flux(
-        model, median, table, spread.roughness, [*extra, "TA", "PA", scalar.concentration]
+        model, applied, table, spread.roughness, [*extra, "TA", "PA", scalar.concentration]
     )
     rows = gatherer.rows
     warnings = findings(table, study, gatherer.sources - {model.flux_column})
-    prediction, deviations = predict(model, median, list(draws), rows, spread)
+    method = FluxMethod(model, rows)
+    prediction = method.predict(applied, spread.errors, spread.plausible)
+    prediction, deviations = with_uncertainty(method, prediction, draws, rows, spread)
     known = np.isfinite(prediction.flux)
     notes = [*warnings, *table.attrs.get("notes", []), *gatherer.notes]
     if scalar.flux != "LE":
@@ -59,7 +67,7 @@ def apply(
     if scalar.deposits:
         bounds = {"vd": prediction.flux, "vd_low": prediction.high, "vd_high": prediction.low}
         columns |= {name: scalar.deposition_velocity(flux, rows) for name, flux in bounds.items()}
-    columns |= _paths(model, rows, median, draws, prediction)
+    columns |= _paths(method, applied, draws, prediction)
     flags = np.where(known, _flags(model, rows, prediction, conditions, spread), "")
     sources = np.where(known, np.array(SOURCES)[rows[TURBULENCE]], "")
     columns |= {
@@ -86,12 +94,12 @@ def apply(
 
 
 def _paths(
-    model: Model, rows: Rows, median: Values, draws: Sequence[Values], prediction: Prediction
+    method: FluxMethod, applied: Values, draws: Sequence[Values], prediction: Prediction
 ) -> dict[str, Array]:
     """Each path's flux, with the 90 % interval that the constants leave it."""
-    method = FluxMethod(model, rows)
+    model = method.model
     with np.errstate(all="ignore"):
-        central = model.flux_shares(median, method.rows)
+        central = model.flux_shares(applied, method.rows)
         drawn = (
             [(model.flux_shares(values, method.rows), method.plain(values)) for values in draws]
             if central

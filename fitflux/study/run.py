@@ -57,14 +57,14 @@ def _result(problem: Problem, calibration: Calibration, samples: Samples, stages
     draws = chains.reshape(-1, space.ndim)
     parameters = estimates.parameter_estimates(calibration, samples)
     point = np.array([parameter["applied"] for parameter in parameters.values()])
-    median = space.values(point)
+    applied = space.values(point)
 
     refitter = Refitter(problem.evidence(), calibration, study.errors, study.sampler.seed, stages)
     folds = refitter.cross_validate(study.validation.folds) if model.predicts_flux else None
     splits = refitter.splits() if study.validation.splits else {}
     stages.say("Scoring the fluxes")
     scored = score(
-        problem, calibration.posterior, median, [space.values(p) for p in some_draws(draws)], folds
+        problem, calibration.posterior, applied, [space.values(p) for p in some_draws(draws)], folds
     )
     stages.say("Working out the sensitivity")
     sensitive = sensitivity(
@@ -73,7 +73,7 @@ def _result(problem: Problem, calibration: Calibration, samples: Samples, stages
     band = space.values(some_draws(draws, _DRAWS_IN_A_BAND))
     with np.errstate(all="ignore"):
         diagnostics = model.diagnostics(
-            Fitted(problem.rows, median, band, literature_values(model.parameters()))
+            Fitted(problem.rows, applied, band, literature_values(model.parameters()))
         )
 
     summary = plain(
@@ -117,7 +117,7 @@ def _result(problem: Problem, calibration: Calibration, samples: Samples, stages
         summary=summary,
         study=study,
         draws={name: chains[..., axis] for axis, name in enumerate(space.names)},
-        predictions=predictions_table(problem, calibration.posterior, median, scored),
+        predictions=predictions_table(problem, calibration.posterior, applied, scored),
         sensitivity=sensitive.table,
         rows=pd.DataFrame(problem.rows),
         details=plain(details),

@@ -8,7 +8,7 @@ import pandas as pd
 
 from fitflux.arrays import Array
 from fitflux.inference.posterior import Posterior
-from fitflux.inference.prediction import FluxMethod, Spread, predict
+from fitflux.inference.prediction import FluxMethod, Spread, with_uncertainty
 from fitflux.inference.skill import coverage, skill
 from fitflux.inference.spread import learn_spread
 from fitflux.inference.stages import State
@@ -34,7 +34,11 @@ def _everywhere(mask: Array, values: Array) -> Array:
 
 
 def score(
-    problem: Problem, posterior: Posterior, median: Values, draws: list[Values], folds: State | None
+    problem: Problem,
+    posterior: Posterior,
+    applied: Values,
+    draws: list[Values],
+    folds: State | None,
 ) -> Scored:
     """Skill is over the rows used, and takes nothing from the flux being predicted."""
     model, rows, used = problem.model, problem.all_rows, problem.used
@@ -45,10 +49,11 @@ def score(
     )
     trusted = np.where(problem.eligible, measured, np.nan)
     spread, by_source = learn_spread(
-        model, median, posterior.likelihood.errors, problem.table, rows, trusted, used
+        model, applied, posterior.likelihood.errors, problem.table, rows, trusted, used
     )
-    own, _ = predict(model, median, draws, rows, spread)
-    literature = FluxMethod(model, rows).plain(literature_values(model.parameters()))
+    method = FluxMethod(model, rows)
+    own, _ = with_uncertainty(method, by_source["measured"], draws, rows, spread)
+    literature = method.plain(literature_values(model.parameters()))
     held = {name: _everywhere(problem.eligible, column) for name, column in (folds or {}).items()}
 
     def scores(flux: Array, among: Array = used) -> dict[str, Any]:
@@ -85,7 +90,7 @@ def score(
 
 
 def predictions_table(
-    problem: Problem, posterior: Posterior, median: Values, scored: Scored
+    problem: Problem, posterior: Posterior, applied: Values, scored: Scored
 ) -> pd.DataFrame:
     """Every row read. ``observed_1``, ``expected_1`` and ``scale_1`` are of the first response."""
     model, likelihood, used = problem.model, posterior.likelihood, problem.used
@@ -93,7 +98,7 @@ def predictions_table(
     parts = zip(
         model.responses(),
         model.observed(likelihood.rows),
-        model.expected(median, likelihood.prepared),
+        model.expected(applied, likelihood.prepared),
         likelihood.inverse_scales,
         strict=True,
     )
