@@ -20,6 +20,8 @@ Off = Literal[False]
 Limit = Annotated[
     Annotated[float, Field(ge=0, strict=True)] | Off, Field(union_mode="left_to_right")
 ]
+# Each preset has one screen on the profile, which only a model with heights can use.
+_ON_THE_PROFILE = {"duyzer_weststrate": "monotonic", "wu": "counter_gradient"}
 
 
 class Screen(BaseModel):
@@ -50,16 +52,25 @@ class Screen(BaseModel):
     max_vd: Limit | None = None
 
     def over(self, defaults: dict[str, Any], scalar: Scalar) -> "Screen":
-        """These keys, then the preset's, then a model's defaults."""
+        """These keys, then the preset's, then a model's defaults.
+
+        The preset's screen on the profile stays unstated, so that it can be told from one that
+        the user asked for.
+        """
         stated = self.model_dump(exclude_none=True)
         return Screen(**{**defaults, **_preset(self.preset, scalar), **stated})
+
+    def implied(self) -> str | None:
+        """The preset's screen on the profile, unless its key is stated."""
+        key = _ON_THE_PROFILE.get(self.preset or "")
+        return key if key and getattr(self, key) is None else None
 
 
 def _preset(name: str | None, scalar: Scalar) -> dict[str, Any]:
     """The thresholds that the papers give in ppb are ozone's, and apply to ozone alone."""
     ozone = scalar.name == "o3"
     if name == "duyzer_weststrate":
-        general = {"exclude_wind": [(315, 45)], "twilight": 5, "monotonic": True, "min_abs_h": 18}
+        general = {"exclude_wind": [(315, 45)], "twilight": 5, "min_abs_h": 18}
         own = {
             "min_concentration": 15,
             "min_kinematic_flux": 0.1,
@@ -68,7 +79,7 @@ def _preset(name: str | None, scalar: Scalar) -> dict[str, Any]:
         }
         return general | (own if ozone else {})
     if name == "wu":
-        general = {"min_wind": 1, "min_drag": 0.02, "counter_gradient": True}
+        general = {"min_wind": 1, "min_drag": 0.02}
         return general | (
             {"min_concentration": 1, "o3_over_noy": True, "max_vd": 1.5} if ozone else {}
         )

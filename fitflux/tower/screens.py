@@ -13,6 +13,7 @@ from fitflux.tower.rows import (
     COS_ZENITH,
     RAIN_LAST_DAY,
     STABILITY_COLUMNS,
+    TIME,
     TREND,
     Rows,
     inverse_length,
@@ -24,6 +25,7 @@ from fitflux.tower.site import Site
 from fitflux.tower.variables import level_name
 
 WET_RH = 95.0
+_NO_TURN = "The screen monotonic drops nothing: two levels cannot show a turn."
 
 # These pick rows by what is being fitted, which biases a fit.
 ON_THE_GRADIENT = ("monotonic", "counter_gradient", "max_vd")
@@ -34,12 +36,16 @@ CONDITIONS = ("ustar", "zeta", "exclude_wind", "min_wind", "min_drag", "daytime"
 
 @dataclass(frozen=True)
 class Rule:
-    """``drops`` marks rows to leave out. It drops none for lack of an ``optional`` column."""
+    """``drops`` marks rows to leave out. It drops none for lack of an ``optional`` column.
+
+    ``idle`` is the note for a rule that can drop nothing, whatever the rows.
+    """
 
     name: str
     drops: Callable[[Rows], Array]
     columns: tuple[str, ...] = ()
     optional: tuple[str, ...] = ()
+    idle: str = ""
 
 
 def first_reasons(count: int, tests: Iterable[tuple[str, Array]]) -> Array:
@@ -68,6 +74,12 @@ def rules(
 ) -> list[Rule]:
     """The screens that are on, in the order in which they count their rows."""
     on = {key: value for key, value in screen if value is not None and value is not False}
+    left_out = []
+    if (implied := screen.implied()) and len(heights) > 1:
+        on[implied] = True
+    elif implied:
+        note = f"The preset's screen {implied} is left out: this model has no heights."
+        left_out.append(Rule("preset", lambda rows: np.zeros(len(rows[TIME]), bool), idle=note))
     level, qc = scalar.concentration, f"{scalar.flux}_QC"
     if "zeta" in on:
         site.flux_height_above_d("[screen] zeta")
@@ -93,7 +105,7 @@ def rules(
     def profile(base: str, key: str) -> tuple[str, ...]:
         if key in on and len(heights) < 2:
             raise InputError(
-                f"[screen] {key} needs a profile, and this model has no heights. Set it to false."
+                f"[screen] {key} needs a profile, and this model has no heights. Remove it."
             )
         return tuple(level_name(base, height) for height in heights)
 
@@ -148,7 +160,7 @@ def rules(
             (level + TREND,),
         ),
         Rule("o3_over_noy", lambda r: r["O3"] < r["NOY"], ("O3",), ("NOY",)),
-        Rule("monotonic", turns, optional=temperatures),
+        Rule("monotonic", turns, optional=temperatures, idle=_NO_TURN if len(heights) < 3 else ""),
         Rule("counter_gradient", against, (flux, *concentrations)),
         Rule(
             "max_vd",
@@ -157,7 +169,7 @@ def rules(
         ),
     ]
     ranges = [_range_rule(name, limits) for name, limits in on.get("ranges", {}).items()]
-    return [rule for rule in every if rule.name in on] + ranges
+    return [rule for rule in every if rule.name in on] + ranges + left_out
 
 
 def idle_notes(active: list[Rule], rows: Rows) -> list[str]:
@@ -170,8 +182,8 @@ def idle_notes(active: list[Rule], rows: Rows) -> list[str]:
             notes.append(
                 f"The screen {rule.name} has no {lacks} to work with, and drops nothing by it."
             )
-        elif rule.name == "monotonic" and len(rule.optional) < 3:
-            notes.append("The screen monotonic drops nothing: two levels cannot show a turn.")
+        elif rule.idle:
+            notes.append(rule.idle)
     return notes
 
 

@@ -1,7 +1,8 @@
 import numpy as np
 import pytest
-from made_towers import heat_flux_for, moles, table_of
+from made_towers import heat_flux_for, moles, simulated, table_of
 
+import fitflux
 from fitflux import InputError
 from fitflux.tower.gathering import Gatherer
 from fitflux.tower.scalars import HEAT, SCALARS
@@ -86,7 +87,8 @@ def test_a_row_goes_under_its_first_reason():
 
 def active(screen, scalar, defaults=None):
     chosen = Screen(**screen).over(defaults or {}, scalar)
-    return chosen.model_dump(exclude_none=True, exclude={"preset"})
+    implied = {key: True} if (key := chosen.implied()) else {}
+    return chosen.model_dump(exclude_none=True, exclude={"preset"}) | implied
 
 
 def test_the_presets_are_the_papers_and_ozone_limits_stay_with_ozone():
@@ -118,3 +120,31 @@ def test_a_screen_with_nothing_to_work_with_says_so():
     assert "two levels" in idle_notes(two_levels, rows)[0]
     with pytest.raises(InputError, match="needs a profile"):
         rules(Screen(monotonic=True), SITE, OZONE, "FO3", ())
+
+
+@pytest.mark.parametrize("kind", ["flux_variance", "big_leaf"])
+@pytest.mark.parametrize(
+    ("preset", "key", "kept"),
+    [("wu", "counter_gradient", "min_drag"), ("duyzer_weststrate", "monotonic", "twilight")],
+)
+def test_a_preset_leaves_out_what_needs_heights_unless_it_is_asked_for(kind, preset, key, kept):
+    tower = simulated(kind)
+
+    def prepared(study, **screen):
+        return fitflux.prepare(study.updated(screen={"preset": preset} | screen), tower.table)
+
+    problem = prepared(tower.study)
+    names = [rule.name for rule in problem.rules]
+    assert (kept in names, key in names) == (True, False)
+    assert any(f"{key} is left out" in note for note in problem.notes)
+    # The study that a result stores runs again.
+    assert prepared(problem.study).dropped == problem.dropped
+    assert not any(key in note for note in prepared(tower.study, **{key: False}).notes)
+    with pytest.raises(InputError, match=f"{key} needs a profile"):
+        prepared(tower.study, **{key: True})
+
+
+def test_a_preset_screens_the_profile_of_a_model_with_heights():
+    for stated, expected in (({}, True), ({"counter_gradient": False}, False)):
+        on = rules(Screen(preset="wu", **stated).over({}, HEAT), SITE, HEAT, "H", HEIGHTS)
+        assert ("counter_gradient" in [rule.name for rule in on]) == expected
