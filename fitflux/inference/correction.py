@@ -12,7 +12,7 @@ import numpy as np
 from scipy.optimize import lsq_linear
 
 from fitflux.arrays import Array
-from fitflux.inference.driver_noise import DriverNoise
+from fitflux.inference.driver_noise import DriverNoise, median_in_sds
 from fitflux.inference.likelihood import Likelihood, Linearised
 from fitflux.inference.optimum import log_density, optimise
 from fitflux.inference.settings import ErrorSettings
@@ -29,8 +29,8 @@ _STEP = 1e-4
 class Fit:
     """A likelihood and its optimum, with what the correction adds to their uncertainty.
 
-    For each response, ``share_slopes`` are (shares, rows) slopes of the model, and ``bends`` the
-    mean less the median. ``error_sds`` are the drivers' typical random errors.
+    For each response, ``share_slopes`` are (shares, rows) slopes of the model, and ``bends`` how
+    far the drivers' doubt moves its mean. ``error_sds`` are the drivers' typical random errors.
     """
 
     likelihood: Likelihood
@@ -57,6 +57,15 @@ class Fit:
         return parts, np.diag(
             np.maximum(np.concatenate([np.diag(prior), self.share_precision]), least)
         )
+
+
+@dataclass
+class _Doubt:
+    """A response's variance, and how far its mean (``bend``) and its median lie off the model."""
+
+    variance: Array
+    bend: Array
+    median: Array
 
 
 class _Drivers:
@@ -92,24 +101,25 @@ class _Drivers:
         with np.errstate(all="ignore"):
             return model.expected(space.values_at(centre), model.prepare(rows, space.held))
 
-    def doubt(
+    def doubts(
         self, shares: Array, rows: Rows, centre: Array, expected: list[Array]
-    ) -> tuple[list[Array], list[Array]]:
-        """For each response, the variance and the bend that come from the drivers' remaining sd."""
-        variances, bends = ([np.zeros(len(m)) for m in expected] for _ in range(2))
+    ) -> list[_Doubt]:
+        """For each response, what the drivers' remaining sd does to it."""
+        doubts = [_Doubt(*np.zeros((3, len(m)))) for m in expected]
         for noise in self.noises:
             gain = self.gains(shares, noise)
             sd = np.sqrt(noise.variance * gain * (1 - gain))
+            lean = median_in_sds(rows[noise.column], sd)
             ends = [
                 self.expected(rows | {noise.column: self.moved(noise, rows, k * sd)}, centre)
                 for k in (1, -1)
             ]
-            for variance, bend, middle, above, below in zip(
-                variances, bends, expected, *ends, strict=True
-            ):
-                variance += _finite((above - below) / 2) ** 2
-                bend += _finite((above + below) / 2 - middle)
-        return variances, bends
+            for doubt, middle, above, below in zip(doubts, expected, *ends, strict=True):
+                reach = _finite((above - below) / 2)
+                doubt.variance += reach**2
+                doubt.bend += _finite((above + below) / 2 - middle)
+                doubt.median += reach * lean
+        return doubts
 
     def slopes(
         self, shares: Array, rows: Rows, centre: Array, expected: list[Array]
@@ -152,18 +162,18 @@ def correct(plain: Fit, noises: list[DriverNoise], settings: ErrorSettings) -> F
         rows = drivers.denoised(shares)
         likelihood = Likelihood(base.model, base.space, rows)
         expected = likelihood.expected(centre)
-        variances, bends = drivers.doubt(shares, rows, centre, expected)
+        doubts = drivers.doubts(shares, rows, centre, expected)
         likelihood = likelihood.with_fitted_errors(
-            centre, settings, fit.likelihood.errors, variances
+            centre, settings, fit.likelihood.errors, [doubt.variance for doubt in doubts]
         )
-        likelihood = _unbent(likelihood, centre, expected, variances, bends)
+        likelihood = _unbent(likelihood, centre, expected, doubts)
         slopes = drivers.slopes(shares, rows, centre, expected)
         fit = Fit(
             likelihood,
             optimise(likelihood, centre) if settled or number == _MOST_ROUNDS - 1 else centre,
             slopes,
             fit.share_precision,
-            bends,
+            [doubt.bend for doubt in doubts],
         )
         if settled:
             break
@@ -175,28 +185,19 @@ def correct(plain: Fit, noises: list[DriverNoise], settings: ErrorSettings) -> F
 
 
 def _unbent(
-    likelihood: Likelihood,
-    centre: Array,
-    expected: list[Array],
-    variances: list[Array],
-    bends: list[Array],
+    likelihood: Likelihood, centre: Array, expected: list[Array], doubts: list[_Doubt]
 ) -> Likelihood:
-    """Where the model bends, doubt about a driver moves the response's mean but not its median.
+    """Doubt about a driver skews the response, so that its mean and its median part.
 
     A robust fit follows the mean where the response's own error dominates, and the median where
     that doubt does. A Gaussian fit always follows the mean.
     """
-    if likelihood.errors[0].distribution == "gaussian":
-        return likelihood.shifted([-bend for bend in bends])
-    own = [
-        errors.scale(signal) ** 2
-        for errors, signal in zip(
-            likelihood.errors, likelihood.signals(centre, expected), strict=True
-        )
-    ]
-    return likelihood.shifted(
-        [-bend * v / (v + doubt) for bend, v, doubt in zip(bends, own, variances, strict=True)]
-    )
+    signals, shifts = likelihood.signals(centre, expected), []
+    for errors, signal, doubt in zip(likelihood.errors, signals, doubts, strict=True):
+        own = errors.scale(signal) ** 2
+        to_mean = 1.0 if errors.distribution == "gaussian" else own / (own + doubt.variance)
+        shifts.append(-(doubt.median + to_mean * (doubt.bend - doubt.median)))
+    return likelihood.shifted(shifts)
 
 
 def _where_defined(plain: Fit, noises: list[DriverNoise]) -> list[DriverNoise]:

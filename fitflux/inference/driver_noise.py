@@ -47,6 +47,15 @@ class DriverNoise:
         return replace(self, **{name: getattr(self, name)[mask] for name in arrays})
 
 
+def median_in_sds(mean: Array, sd: Array) -> Array:
+    """How far a true driver's median lies above its mean, in sd.
+
+    A size has more room above its estimate than below, so it is taken as gamma distributed: the
+    median is nearer to zero by a third of sd/mean. That fades where even the sign is in doubt.
+    """
+    return -sd * mean / (3 * (mean**2 + sd**2) + 1e-300)
+
+
 class _Neighbours:
     """Weighted means of the periods either side of each row, in a series with gaps."""
 

@@ -7,6 +7,7 @@ from toy_models import LINE, line_data, study, table
 
 import fitflux
 from fitflux.inference.calibration import calibrate
+from fitflux.inference.driver_noise import median_in_sds
 from fitflux.inference.error_model import ErrorModel, fit_error_model
 from fitflux.inference.persistence import fit_persistence
 from fitflux.inference.sandwich import Blocks
@@ -102,6 +103,14 @@ def test_noise_in_the_drivers_is_measured_and_its_bias_removed():
     assert calibration.error_sds == pytest.approx(
         {"H": 8 + 0.15 * true_h, "USTAR": 0.07 * true_ustar}, rel=0.25
     )
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_a_true_driver_leans_as_a_gamma_distribution_does(sign):
+    size = stats.gamma(np.array([25, 100, 400]), scale=3)
+    lean = (size.median() - size.mean()) / size.std()
+    assert median_in_sds(sign * size.mean(), size.std()) == pytest.approx(sign * lean, rel=0.05)
+    assert not median_in_sds(np.zeros(2), np.array([0.0, 5.0])).any()
 
 
 def test_exact_drivers_are_left_alone_though_they_jitter():
