@@ -55,6 +55,17 @@ class BigLeafOptions(Options):
 
 
 @dataclass(frozen=True)
+class OpenStomata:
+    """The weather of the dry daytime ``rows``, the only ones where stomata take anything up."""
+
+    rows: Array
+    ta: Array
+    vpd: Array
+    # The leaves' areas and light, as `canopy.raw_stomatal_conductance` takes them.
+    leaves: tuple[Array, Array, Array, Array]
+
+
+@dataclass(frozen=True)
 class Surface:
     """All that the canopy's conductance needs of the weather. ``air`` is Ra + Rb (s m⁻¹)."""
 
@@ -62,11 +73,8 @@ class Surface:
     vpd: Array
     par: Array
     lai: Array
-    sunlit_lai: Array
-    sunlit_light: Array
-    shaded_light: Array
+    stomata: OpenStomata
     wet: Array
-    night: Array
     r_in_canopy: Array
     air: Array
     # For water vapour, the arguments of Penman-Monteith after the conductance.
@@ -236,9 +244,11 @@ class BigLeaf(Model):
                 HEAT.flux_per_kinematic(rows["TA"], rows["PA"]),
             )
         par, sunlit, shaded = self._light(rows[options.light], mu, pressure, lai)
+        wet = (rows["RH"] > WET_RH) & (not self.water)
+        at = np.flatnonzero(~(wet | (mu <= 0) | (par <= 0)))
+        leaves = lai[at], light.sunlit_lai(lai[at], mu[at]), sunlit[at], shaded[at]
         return Surface(
-            rows["TA"], vpd, par, lai, light.sunlit_lai(lai, mu), sunlit, shaded,
-            wet=(rows["RH"] > WET_RH) & (not self.water), night=(mu <= 0) | (par <= 0),
+            rows["TA"], vpd, par, lai, OpenStomata(at, rows["TA"][at], vpd[at], leaves), wet,
             r_in_canopy=canopy.in_canopy_resistance(lai, ustar, options.in_canopy_height),
             air=r_air, evaporation=evaporation,
         )  # fmt: skip
@@ -262,31 +272,30 @@ class BigLeaf(Model):
 
     def conductances(self, values: Values, s: Surface) -> canopy.Conductances:
         """The three paths (m s⁻¹). Water vapour has the stomata alone."""
-        stomatal = (
-            canopy.raw_stomatal_conductance(
-                s.lai,
-                s.sunlit_lai,
-                s.sunlit_light,
-                s.shaded_light,
-                values["rs_min"] / canopy.diffusivity_factor(self.scalar.name),
-                values["b"],
+        stomata, rs_min = s.stomata, values["rs_min"] / canopy.diffusivity_factor(self.scalar.name)
+        where_open = (
+            canopy.raw_stomatal_conductance(*stomata.leaves, rs_min, values["b"])
+            * canopy.vpd_factor(stomata.vpd, values["b_vpd"])
+            * canopy.temperature_factor(
+                stomata.ta, values["t_low"], values["t_opt"], values["t_high"]
             )
-            * canopy.vpd_factor(s.vpd, values["b_vpd"])
-            * canopy.temperature_factor(s.ta, values["t_low"], values["t_opt"], values["t_high"])
         )
+        stomatal = np.zeros((*where_open.shape[:-1], len(s.lai)))
+        stomatal[..., stomata.rows] = where_open
         if self.water:
-            return canopy.Conductances(stomatal * ~s.night, 0.0, 0.0)
-        return canopy.surface_conductances(
-            stomatal, s.lai, values["r_cut"], s.r_in_canopy, values["r_soil"],
-            wet=s.wet, night=s.night, r_wet=self.resistances["r_wet"],
-        )  # fmt: skip
+            return canopy.Conductances(stomatal, 0.0, 0.0)
+        return canopy.Conductances(
+            stomatal,
+            canopy.cuticular_conductance(s.lai, values["r_cut"], s.wet, self.resistances["r_wet"]),
+            canopy.soil_conductance(s.r_in_canopy, values["r_soil"]),
+        )
 
     def expected(self, values: Values, prepared: Surface) -> list[Array]:
         paths = self.conductances(values, prepared)
         if self.water:
             return [canopy.penman_monteith(paths.stomatal, *prepared.evaporation)]
         total = paths.stomatal + paths.cuticular + paths.soil
-        return [100 * total / (1 + total * prepared.air)]
+        return [total / (0.01 + total * (0.01 * prepared.air))]
 
     def flux_shares(self, values: Values, rows: Rows) -> dict[str, Array]:
         if self.water:

@@ -66,7 +66,8 @@ def big_leaf_diagnostics(model: "BigLeaf", fitted: Fitted) -> list[Figure | Tabl
         ]
         return Panel(label, "Rc (s m⁻¹)", series, log_y=True)
 
-    open_stomata, every = ~surface.night & ~surface.wet, np.ones(len(observed), bool)
+    every = np.ones(len(observed), bool)
+    open_stomata = np.isin(np.arange(len(observed)), surface.stomata.rows)
     hour, month = hour_of_day(rows), month_of_year(rows)
     figures: list[Figure | Table] = [
         Figure(

@@ -65,7 +65,10 @@ def temperature_factor(
     """
     rise, fall = t_opt - t_low, t_high - t_opt
     temperature = np.minimum(np.maximum(temperature, t_low), t_high)
-    return (temperature - t_low) / rise * ((t_high - temperature) / fall) ** (fall / rise)
+    # The power as an exponential: the logarithm then serves many values of t_opt at once.
+    with np.errstate(divide="ignore"):
+        falling = np.log(t_high - temperature)
+    return (temperature - t_low) / rise * np.exp((falling - np.log(fall)) * (fall / rise))
 
 
 def raw_stomatal_conductance(
@@ -80,7 +83,7 @@ def raw_stomatal_conductance(
     b = b + _TINY_LIGHT
     sunlit = sunlit_lai * sunlit_light / (sunlit_light + b)
     shaded = (lai - sunlit_lai) * shaded_light / (shaded_light + b)
-    return (sunlit + shaded) / rs_min
+    return (sunlit + shaded) * (1 / rs_min)
 
 
 def in_canopy_resistance(lai: Numeric, ustar: Numeric, height: Numeric = 15.0) -> Numeric:
@@ -88,28 +91,18 @@ def in_canopy_resistance(lai: Numeric, ustar: Numeric, height: Numeric = 15.0) -
     return 8 * height * lai / ustar
 
 
-def surface_conductances(
-    stomatal: Numeric,
-    lai: Numeric,
-    r_cut: Numeric,
-    r_in_canopy: Numeric,
-    r_soil: Numeric,
-    *,
-    wet: Numeric,
-    night: Numeric,
-    r_wet: Numeric,
-) -> Conductances:
-    """Split 1/Rc (equation 5) by path. `stomatal` is a dry day's G_vpd G_T G_D/Rs_raw.
+def cuticular_conductance(lai: Numeric, r_cut: Numeric, wet: Numeric, r_wet: Numeric) -> Numeric:
+    """LAI/Rcut, or LAI/r_wet (250 s m⁻¹ for ozone) where `wet` is true, by day or night.
 
-    The stomata take nothing up where `wet` or `night` is true. Wet leaves, by day or night, have
-    the resistance `r_wet` (250 s m⁻¹ for ozone) in place of `r_cut`. The paper calls the whole
-    leaf's resistance Rstom; here what wet leaves take up counts as cuticular.
+    The paper calls the whole leaf's resistance Rstom; here what wet leaves take up is cuticular.
     """
-    return Conductances(
-        stomatal=stomatal * np.logical_not(np.logical_or(wet, night)),
-        cuticular=lai / np.where(wet, r_wet, r_cut),
-        soil=1 / (r_in_canopy + r_soil),
-    )
+    wet_lai = lai * wet
+    return (lai - wet_lai) * (1 / r_cut) + wet_lai / r_wet
+
+
+def soil_conductance(r_in_canopy: Numeric, r_soil: Numeric) -> Numeric:
+    """1/(Rinc + Rsoil), of equation 5."""
+    return 1 / (r_in_canopy + r_soil)
 
 
 def penman_monteith(

@@ -25,17 +25,24 @@ def log_density(posterior):
     low, high = (np.log(x, where=logarithmic, out=x.copy()) for x in (space.lower, space.upper))
     cold, hot = held["t_low"], held["t_high"]
     # Everything that no parameter touches is worked out once, as it is for fitflux.
-    alive = (s.ta > cold) & (s.ta < hot) & ~s.wet & ~s.night
-    rising = alive * (s.ta - cold) * diffusivity_factor("o3")
-    log_falling = np.log(np.where(alive, hot - s.ta, 1.0))
-    sunlit, shaded = (
-        rising * s.sunlit_lai * s.sunlit_light,
-        rising * (s.lai - s.sunlit_lai) * s.shaded_light,
+    # The rows with open stomata go first, so that NUTS too skips the others' stomata.
+    ta, vpd, (lai, sunlit_lai, sunlit_light, shaded_light) = (
+        s.stomata.ta,
+        s.stomata.vpd,
+        s.stomata.leaves,
     )
+    shut = np.setdiff1d(np.arange(len(s.lai)), s.stomata.rows)
+    order = np.concatenate([s.stomata.rows, shut])
+    alive = (ta > cold) & (ta < hot)
+    rising = alive * (ta - cold) * diffusivity_factor("o3")
+    log_falling = np.log(np.where(alive, hot - ta, 1.0))
+    sunlit, shaded = rising * sunlit_lai * sunlit_light, rising * (lai - sunlit_lai) * shaded_light
     others = s.wet * s.lai / likelihood.model.resistances["r_wet"] + 1 / (
         s.r_in_canopy + held["r_soil"]
     )
-    dry_leaves, probe, peak = ~s.wet * s.lai, widening.probes[0], widening.at_peak[0]
+    others, dry_leaves, air = others[order], (~s.wet * s.lai)[order], s.air[order]
+    observed, inverse_scale = likelihood.observed[0][order], likelihood.inverse_scales[0][order]
+    probe, peak = widening.probes[0][order], widening.at_peak[0]
 
     def density(probits):
         warped = low + (high - low) * jax.scipy.special.ndtr(probits)
@@ -43,14 +50,11 @@ def log_density(posterior):
             logarithmic, jnp.exp(warped * logarithmic), warped
         )
         rise, fall = t_opt - cold, hot - t_opt
-        light = sunlit / (s.sunlit_light + b) + shaded / (s.shaded_light + b)
+        light = sunlit / (sunlit_light + b) + shaded / (shaded_light + b)
         warmth = jnp.exp(fall / rise * (log_falling - jnp.log(fall))) / (rise * rs_min)
-        total = (
-            light * warmth * jnp.maximum(1 - 1e-3 * b_vpd * s.vpd, 0) + dry_leaves / r_cut + others
-        )
-        z = (
-            likelihood.observed[0] - 100 * total / (1 + total * s.air)
-        ) * likelihood.inverse_scales[0]
+        stomatal = light * warmth * jnp.maximum(1 - 1e-3 * b_vpd * vpd, 0)
+        total = jnp.pad(stomatal, (0, len(shut))) + dry_leaves / r_cut + others
+        z = (observed - 100 * total / (1 + total * air)) * inverse_scale
         plain = -0.5 * (nu + 1) * jnp.log1p(z * z / nu).sum()
 
         product, weight = z @ probe, widening.weights[0]

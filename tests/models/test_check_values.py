@@ -85,8 +85,9 @@ def sunny_canopy(scalar="o3", **changes):
     weather = {"USTAR": 0.5, "H": 0, "VPD": 8, "RH": 53, "LAI": 10, "PPFD_IN": 360 * 4.57}
     weather |= {"COS_ZENITH": np.cos(np.pi / 6), "NETRAD": 430, "G": 30, "O3": 40}
     rows = rows_of(**weather | changes)
-    surface = replace(model.prepare(rows, {}), sunlit_light=360.0, shaded_light=60.0)
-    return model, values, rows, surface
+    surface = model.prepare(rows, {})
+    stomata = replace(surface.stomata, leaves=(*surface.stomata.leaves[:2], 360.0, 60.0))
+    return model, values, rows, replace(surface, stomata=stomata)
 
 
 def test_big_leaf_ozone():
@@ -104,6 +105,7 @@ def test_big_leaf_ozone():
     ("weather", "leaves"),
     [
         ({"RH": 96}, 10 / 250),
+        ({"RH": 96, "COS_ZENITH": 0.0}, 10 / 250),
         ({"COS_ZENITH": 0.0}, 10 / 2600),
         ({"PPFD_IN": 0.0}, 10 / 2600),
         ({"TA": -6}, 10 / 2600),

@@ -17,12 +17,11 @@ def stomata(rs_min=273, b_vpd=0.62, t_opt=10):
     return raw * canopy.vpd_factor(800, b_vpd) * canopy.temperature_factor(15, -5, t_opt, 35)
 
 
-def ozone_paths(stomatal, lai=10, wet=False, night=False):
+def ozone_paths(stomatal, lai=10, wet=False):
     stomatal = stomatal * canopy.diffusivity_factor("o3")
     r_in_canopy = canopy.in_canopy_resistance(lai, 0.5)
-    return canopy.surface_conductances(
-        stomatal, lai, 2600, r_in_canopy, 1000, wet=wet, night=night, r_wet=250
-    )
+    cuticular = canopy.cuticular_conductance(lai, 2600, wet, 250)
+    return canopy.Conductances(stomatal, cuticular, canopy.soil_conductance(r_in_canopy, 1000))
 
 
 def test_speulderbos_ozone():
@@ -40,10 +39,9 @@ def test_two_sets_of_constants_at_once():
     assert 1 / sum(ozone_paths(stomata(*draws))) == approx(np.array([[84.11304], [46.78159]]))
 
 
-def test_wet_and_night_branches():
-    paths = ozone_paths(stomata(), wet=np.array([0, 1, 1]) > 0, night=np.array([1, 0, 1]) > 0)
-    assert not paths.stomatal.any()
-    assert 1 / paths.cuticular == approx([260, 25, 25])
+def test_dry_and_wet_leaves_and_the_soil():
+    paths = ozone_paths(0.0, wet=np.array([False, True]))
+    assert 1 / paths.cuticular == approx([260, 25])
     assert 1 / paths.soil == approx(3400)
 
 
