@@ -18,6 +18,26 @@ _NOISE_LAGS = np.arange(1, 6)
 _SONIC_HUMIDITY = 0.51 * MOLAR_MASS_RATIO
 
 
+def despike(series: Array) -> tuple[Array, float]:
+    """Which samples are spikes, and the share of the variance in the far samples that are none.
+
+    Far is about ten σ, by a spread that the outliers do not widen. A spike is up to three samples
+    in a row (as in Vickers and Mahrt 1997) that lie so far from their neighbours. A longer
+    excursion may be a real plume or gust.
+    """
+    present = np.flatnonzero(~np.isnan(series))
+    spikes, values = np.zeros(len(series), dtype=bool), series[present]
+    if len(values) < 7:
+        return spikes, 0.0
+    low, centre, high = np.percentile(values, [2.5, 50, 97.5])
+    far = 2.5 * (high - low)
+    windows = np.lib.stride_tricks.sliding_window_view(np.pad(values, 3, mode="reflect"), 7)
+    spikes[present] = np.abs(values - np.median(windows, axis=1)) > far
+    squares = (values[~spikes[present]] - centre) ** 2
+    outlying = squares[squares > far**2].sum()
+    return spikes, float(outlying / squares.sum()) if outlying else 0.0
+
+
 def rotate(u: Array, v: Array, w: Array) -> tuple[Array, Array, Array]:
     """Double rotation: the mean wind comes to lie along u, so that v and w average zero."""
     yaw = np.arctan2(np.nanmean(v), np.nanmean(u))

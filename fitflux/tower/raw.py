@@ -13,7 +13,7 @@ from pydantic import BaseModel, Field, NaiveDatetime
 
 from fitflux.errors import InputError, did_you_mean
 from fitflux.physics.constants import STANDARD_PRESSURE
-from fitflux.tower.moments import summarise
+from fitflux.tower.moments import despike, summarise
 from fitflux.tower.opening import open_sheet
 from fitflux.tower.options import Columns, column_specs, validated
 from fitflux.tower.samples import CHANNELS, SONIC, Samples, read_samples, sample_times
@@ -24,9 +24,10 @@ from fitflux.tower.variables import INDEX
 _PEEK = 2**16  # bytes of a text file that show when it starts
 _MOST_NOTES = 40
 _UNCORRECTED = (
-    "Fluxes have no spectral or density (WPL) correction and spikes are not removed: that is "
-    "EddyPro's job. A gas measured as a density has only its _UNCORR flux."
+    "Fluxes have no spectral or density (WPL) correction: that is EddyPro's job. A gas measured "
+    "as a density has only its _UNCORR flux."
 )
+_OUTLYING = 0.1  # the share of a variance in far samples that casts doubt on a period
 
 
 class _Settings(BaseModel):
@@ -112,7 +113,7 @@ def reduce(
     table.attrs = {
         "format": "raw samples, reduced",
         "files": [str(path) for path in files],
-        "notes": [_UNCORRECTED, *_coverage_notes(table, thin, min_coverage), *notes],
+        "notes": [_UNCORRECTED, *_period_notes(table, thin, min_coverage), *notes],
         "step_minutes": settings.period_minutes,
         "density_sigma": sorted(f"{gas}_SIGMA" for gas in densities),
         "site": {},
@@ -120,7 +121,7 @@ def reduce(
     return table
 
 
-def _coverage_notes(table: pd.DataFrame, thin: list[pd.Timestamp], least: float) -> list[str]:
+def _period_notes(table: pd.DataFrame, thin: list[pd.Timestamp], least: float) -> list[str]:
     notes = []
     if thin:
         notes.append(
@@ -129,6 +130,15 @@ def _coverage_notes(table: pd.DataFrame, thin: list[pd.Timestamp], least: float)
         )
     if partial := int((table["COVERAGE"] < 0.9).sum()):
         notes.append(f"{partial:,} period(s) have under 90% of their samples; see COVERAGE.")
+    if spiky := int((table["SPIKES"] > 0).sum()):
+        total = int(table["SPIKES"].sum())
+        notes.append(f"{total:,} spike(s) in {spiky:,} period(s) were left out; see SPIKES.")
+    if len(doubtful := table.index[table["OUTLIER_SHARE"] > _OUTLYING]):
+        notes.append(
+            f"In {len(doubtful):,} period(s), the first ending at {doubtful[0]:%Y-%m-%d %H:%M}, "
+            f"bursts too long to be spikes make over {_OUTLYING:.0%} of a variance. They were "
+            "kept, so σ and fluxes may be wrong there; see OUTLIER_SHARE."
+        )
     return notes
 
 
@@ -211,6 +221,11 @@ def _row(period: Samples, settings: _Settings, notes: list[str]) -> dict[str, fl
     steps = np.rint(np.diff(frame.index) / np.timedelta64(1, "s") * period.rate)
     slots = np.concatenate([[0], np.maximum(steps, 1).cumsum()]).astype(int)
     regular = frame.set_axis(slots).reindex(range(slots[-1] + 1))
+    spikes, outlying = 0, 0.0
+    for channel in regular.columns.difference(["PA"]):
+        spiked, share = despike(regular[channel].to_numpy())
+        regular.loc[spiked, channel] = np.nan
+        spikes, outlying = spikes + int(spiked.sum()), max(outlying, share)
     regular.loc[regular[list(SONIC)].isna().any(axis=1), list(SONIC)] = np.nan
     series = {channel: regular[channel].to_numpy() for channel in regular}
     for channel in regular.columns.difference(SONIC):
@@ -225,4 +240,5 @@ def _row(period: Samples, settings: _Settings, notes: list[str]) -> dict[str, fl
     if not known:
         row["PA"] = np.nan
         notes.append("Without a pressure, fluxes assume that of sea level. State the pressure.")
-    return row | {"COVERAGE": min(float(coverage), 1.0)}
+    used = min(float(regular["W"].count() / size), 1.0)
+    return row | {"SPIKES": float(spikes), "OUTLIER_SHARE": outlying, "COVERAGE": used}

@@ -71,6 +71,26 @@ def test_flagged_samples_are_left_out_and_counted(tmp_path, samples):
     assert any("150 sample" in note for note in table.attrs["notes"])
 
 
+@pytest.mark.parametrize(("column", "value", "run"), [("w", 50, 1), ("Ts", -60, 3), ("O3", 900, 1)])
+def test_a_spike_is_left_out_and_counted(tmp_path, samples, column, value, run):
+    spiked = samples.copy()
+    spiked.loc[samples.index[1000 : 1000 + run], column] = value
+    spiked.to_csv(tmp_path / "a.csv")
+    table = reduce(tmp_path / "a.csv", period_minutes=10)
+    expected = {"W_SIGMA": 0.5, "T_SONIC_SIGMA": 0.4, "O3_SIGMA": 0.5, "SPIKES": run}
+    assert table.iloc[0][list(expected)].to_dict() == approx(expected, rel=2e-3)
+    assert any(f"{run} spike" in note for note in table.attrs["notes"])
+
+
+def test_a_long_burst_is_kept_and_reported(tmp_path, samples):
+    samples.assign(O3=np.where(np.arange(COUNT) // 20 == 9, 90, samples.O3)).to_csv(tmp_path / "a")
+    table = reduce(tmp_path / "a", period_minutes=10)
+    burst = 20 * 50**2
+    assert table.SPIKES.iloc[0] == 0
+    assert table.OUTLIER_SHARE.iloc[0] == approx(burst / (burst + COUNT * 0.5**2), rel=1e-2)
+    assert any("see OUTLIER_SHARE" in note for note in table.attrs["notes"])
+
+
 @pytest.mark.parametrize("share", [0, 0.3, 0.8])
 def test_the_share_of_white_noise(share):
     slow, white = np.random.default_rng(0).normal(size=(2, 36000))
