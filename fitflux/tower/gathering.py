@@ -171,18 +171,20 @@ class Gatherer:
         if ta is None or known is None:
             return None
         self._say(f"The file has no {name}, so it is worked out from {other} and TA.")
+        ta, known = _possible("TA", ta), _possible(other, known)
         if name == "VPD":
             return air.vpd_from_relative_humidity(known / 100, ta + ZERO_CELSIUS) / 100
         return 100 * air.relative_humidity_from_vpd(known * 100, ta + ZERO_CELSIUS)
 
     def _humidity_from_vapour(self, name: str) -> Array | None:
-        if not has(self.table, "H2O") or (ta := self._find("TA", "")) is None:
-            return None
-        if (pressure := self._find("PA", "")) is None:
-            return None
+        known = []
+        for source in ("H2O", "TA", "PA"):
+            if (values := self._find(source, "")) is None or np.isnan(values).all():
+                return None
+            known.append(_possible(source, values))
         self._say(f"The file has no {name}, so it is worked out from H2O, TA and PA.")
-        # mmol mol⁻¹ times kPa is Pa.
-        vapour = self._own("H2O") * pressure
+        fraction, ta, pressure = known
+        vapour = fraction * pressure  # mmol mol⁻¹ times kPa is Pa
         saturation = air.saturation_vapour_pressure(ta + ZERO_CELSIUS)
         return (saturation - vapour) / 100 if name == "VPD" else 100 * vapour / saturation
 
