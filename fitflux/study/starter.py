@@ -11,10 +11,11 @@ import tomli_w
 from fitflux.errors import InputError
 from fitflux.models.base import Outline
 from fitflux.models.registry import FAMILIES, family_of
+from fitflux.tower.checks import check_units
 from fitflux.tower.gathering import Gatherer
 from fitflux.tower.scalars import SCALARS, Scalar, scalar_named
 from fitflux.tower.site import Site
-from fitflux.tower.variables import levels, variable_of
+from fitflux.tower.variables import levels, split_name, variable_of
 
 _HINTS = {
     "latitude": "degrees north",
@@ -90,10 +91,13 @@ def _site_lines(table: pd.DataFrame, outline: Outline) -> list[str]:
 
 
 def _column_lines(table: pd.DataFrame, outline: Outline, scalar: Scalar) -> list[str]:
-    lines = []
+    lines, base = [], scalar.concentration
     for name in _lacking(table, outline, scalar):
         if " " in name:  # a profile, not a column
-            lines.append(_line(f"{scalar.concentration}_24m", None, "a line like this a level"))
+            hint = "the file's column at 24 m; write one such line for each height"
+            if sensors := [c for c in table if c != base and split_name(c)[0] == base]:
+                hint += f". It has {', '.join(sensors)}"
+            lines.append(_line(f"{base}_24m", None, hint))
         else:
             other = "; RH in its place will do" if name == "VPD" else ""
             unit = f" in {variable.unit}" if (variable := variable_of(name)) else ""
@@ -103,6 +107,9 @@ def _column_lines(table: pd.DataFrame, outline: Outline, scalar: Scalar) -> list
         more = ", ..." if unknown[_MOST_NAMES:] else ""
         names = f"Not recognised: {', '.join(unknown[:_MOST_NAMES])}{more}"
         lines += textwrap.wrap(names, 98, initial_indent="# ", subsequent_indent="# ")
+    for finding in check_units(table):
+        if finding.column in (scalar.flux, base, *outline.columns, "PA"):
+            lines.append(_line(finding.column, None, finding.message))
     return [*lines, '# PA = { column = "Pressure", unit = "hPa" }   # one in another unit']
 
 

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from fitflux.arrays import Array
-from fitflux.tower.variables import Variable, split_name, variable_of
+from fitflux.tower.variables import INDEX, Variable, split_name, variable_of
 
 # Units that a column is often in by mistake, with the scale and offset to the table's unit.
 _MISTAKES: dict[str, list[tuple[str, float, float]]] = {
@@ -20,6 +20,7 @@ _MISTAKES: dict[str, list[tuple[str, float, float]]] = {
     "mmol mol⁻¹": [("mol mol-1", 1e3, 0), ("mmol m-3", 0.024, 0), ("umol mol-1", 1e-3, 0)],
     "nmol mol⁻¹": [("umol mol-1", 1e3, 0), ("mol mol-1", 1e9, 0)],
 }
+_MARKS = (-99, -99.9, -99.99, 999, 999.9, 999.99)
 _RADIATION = ("SW_IN", "PPFD_IN", "NETRAD")
 _ENOUGH = 48  # rows, below which a statistic says little
 _SAMPLE = 5000  # rows that settle a median or a correlation
@@ -31,13 +32,13 @@ class Finding:
 
     column: str
     message: str
-    kind: Literal["unit", "values", "sign", "clock"]
+    kind: Literal["unit", "mark", "values", "sign", "clock"]
     share: float = 1.0
 
     @property
     def fatal(self) -> bool:
-        """Whether the whole column cannot be in its unit."""
-        return self.kind == "unit"
+        """Whether the column cannot be used until the user says how to read it."""
+        return self.kind in ("unit", "mark")
 
 
 def check_table(
@@ -56,8 +57,14 @@ def check_table(
     wrong = {finding.column for finding in findings}
     for column, variable in _recognised(table):
         if column not in wrong:
-            findings += _impossible(table[column], variable)
+            findings += _marks(table[column], variable) + _impossible(table[column], variable)
     findings += _reversed_fluxes(table)
+    if utc_offset is not None and (stated := site.get("utc_offset", utc_offset)) != utc_offset:
+        message = (
+            f"The file's clock is in UTC{stated:+g}, but [site] utc_offset is {utc_offset:g}. Set "
+            f"utc_offset = {stated:g}, or [data.time] shift_hours = {utc_offset - stated:g}."
+        )
+        return [*findings, Finding(INDEX, message, "clock")]
     return findings + _clock(
         table,
         site.get("latitude") if latitude is None else latitude,
@@ -67,15 +74,16 @@ def check_table(
 
 
 def check_units(table: pd.DataFrame) -> list[Finding]:
-    """The fatal findings alone: columns that as a whole cannot be in their unit."""
+    """The columns that as a whole cannot be in their unit."""
     findings = []
     for column, variable in _recognised(table):
         values = _thinned(table[column].to_numpy(dtype=float))
         if not values.size:
             continue
-        median = float(np.median(values))
         low, high = variable.usual or (variable.low, variable.high)
-        if not low <= median <= high:
+        # Counting is quicker than a median, and nearly always settles it.
+        inside = 2 * np.count_nonzero((values >= low) & (values <= high)) > values.size
+        if not inside and not low <= (median := float(np.median(values))) <= high:
             fits = [
                 unit
                 for unit, scale, offset in _MISTAKES.get(variable.unit, [])
@@ -116,20 +124,39 @@ def _vpd_in_kpa(table: pd.DataFrame, vpd: Array) -> str:
     """VPD in kPa lies within the range of hPa, so it is held against temperature and humidity."""
     if "TA" not in table:
         return ""
-    table = table.iloc[:: _stride(len(table))]
-    celsius = table["TA"].where(table["TA"].between(-60, 60))
+
+    def sample(column: str) -> Array:
+        return np.asarray(table[column].to_numpy(dtype=float)[:: _stride(len(table))])
+
+    celsius, given = sample("TA"), sample("VPD")
+    celsius = np.where((np.abs(celsius) <= 60) & ~np.isnan(given), celsius, np.nan)
     saturation = 6.112 * np.exp(17.62 * celsius / (243.12 + celsius))
-    if "RH" in table and table["RH"].max() > 1.5:
-        expected = saturation * (1 - table["RH"] / 100)
-        ratio = (table["VPD"] / expected)[expected > 1].dropna()
-        if len(ratio) >= 3:
-            tenth = 0.06 < ratio.median() < 0.16
+    if "RH" in table and (sample("RH") > 1.5).any():
+        expected = saturation * (1 - sample("RH") / 100)
+        if (dry := expected > 1).sum() >= 3:
+            tenth = 0.06 < np.median(given[dry] / expected[dry]) < 0.16
             return "is a tenth of what TA and RH give in hPa" if tenth else ""
     # No site keeps its air above 88 % humidity through a week of warm afternoons.
-    deficit = (table["VPD"] / saturation)[celsius > 10].dropna()
-    if len(deficit) >= 7 * _ENOUGH and vpd.max() > 0.3 and deficit.quantile(0.99) < 0.105:
+    deficit = (given / saturation)[celsius > 10]
+    if len(deficit) >= 7 * _ENOUGH and vpd.max() > 0.3 and np.quantile(deficit, 0.99) < 0.105:
         return "would in hPa mean air that is always near saturation"
     return ""
+
+
+def _marks(values: pd.Series, variable: Variable) -> list[Finding]:
+    """A mark for missing that the variable could take as a value, which no range would catch."""
+    findings = []
+    for mark in (mark for mark in _MARKS if variable.low <= mark <= variable.high):
+        count, present = int((values == mark).sum()), int(values.count())
+        # A column in whole numbers hits the mark now and then, but no more than its neighbours.
+        near = int(values.between(mark - 5, mark + 5).sum()) - count
+        if count >= 5 and count > near:
+            message = (
+                f"{values.name} is exactly {mark:g} in {count:,} of {present:,} rows, which looks "
+                f"like a mark for missing. State it in [data]: missing = [{mark:g}]"
+            )
+            findings.append(Finding(str(values.name), message, "mark", count / present))
+    return findings
 
 
 def _impossible(values: pd.Series, variable: Variable) -> list[Finding]:

@@ -24,11 +24,14 @@ _CLOCKS = [
     ["datetime"],
     ["date_time"],
     ["date/time"],
-    ["year", "doy", "hour", "minute"],
+    *(
+        [*day, "hour", minute]
+        for day in (["year", "doy"], ["year", "month", "day"], ["date"])
+        for minute in ("minute", "min", "minutes")
+    ),
     ["year", "doy", "hour"],
     ["year", "doy", "hhmm"],
     ["year", "doy", "time"],
-    ["year", "month", "day", "hour", "minute"],
     ["year", "month", "day", "hour"],
     ["year", "month", "day", "time"],
     ["date", "hour"],
@@ -37,6 +40,12 @@ _CLOCKS = [
 ]
 _SPREADSHEET_DAYS = TimeSpec(origin=datetime(1899, 12, 30), unit="days")
 _SHARE_LEFT = {"start": 1.0, "middle": 0.5, "end": 0.0}
+# Words in a column's name that say which point of the period it marks.
+_POINTS = {point: point for point in _SHARE_LEFT} | {
+    "begin": "start",
+    "bgn": "start",
+    "mid": "middle",
+}
 
 
 @dataclass(frozen=True)
@@ -105,6 +114,12 @@ def read_clock(sheet: Sheet, spec: TimeSpec) -> Clock:
         raise no_clock(sheet, spec)
     times = read_times(sheet, columns, spec)
     step = common_step(times)
+    if step is not None and step > pd.Timedelta(seconds=30):
+        # A spreadsheet holds 10:30 as a fraction of a day, and may write it as 10:29:59.997.
+        if (times.view(np.int64) % 10**6).any():
+            times = pd.DatetimeIndex(times).round("s").to_numpy()
+            step = common_step(times) or step
+        _note_summer_time(sheet, times, step)
     if fold(columns[0]) == "timestamp_end" and (start := sheet.find("timestamp_start")):
         columns = [*columns, start, *filter(None, [sheet.find("timestamp")])]
         step = _stated_step(sheet, start, times, spec) or step
@@ -118,9 +133,9 @@ def read_clock(sheet: Sheet, spec: TimeSpec) -> Clock:
             f"{sheet.name}: holds raw samples at {1 / step.total_seconds():.3g} Hz, not averages. "
             "Turn them into a tower table with `fitflux reduce`."
         )
-    words = set(re.split(r"[\W_]+", fold(columns[0])))
-    marks: str | None = spec.marks
-    marks = marks or next((point for point in _SHARE_LEFT if point in words), None)
+    words = re.findall(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])", columns[0])
+    named = [_POINTS[word] for word in map(str.lower, words) if word in _POINTS]
+    marks = spec.marks or (named[0] if named else None)
     if marks is None:
         sheet.notes.append(
             f"{', '.join(columns)} was taken to mark the end of each period; "
@@ -135,6 +150,21 @@ def read_clock(sheet: Sheet, spec: TimeSpec) -> Clock:
             )
         ends = (ends + step * _SHARE_LEFT[marks]).as_unit("us")
     return Clock(ends, step, columns)
+
+
+def _note_summer_time(sheet: Sheet, times: Array, step: pd.Timedelta) -> None:
+    """Clocks skip or repeat an hour early on a Sunday in spring or autumn."""
+    jumps = np.abs(np.diff(times) - step.to_timedelta64()) == np.timedelta64(1, "h")
+    for row in np.flatnonzero(jumps) + 1:
+        after = pd.Timestamp(times[row])
+        forward = after - pd.Timestamp(times[row - 1]) > step
+        if after.day_of_week == 6 and after.month in (3, 4, 10, 11) and 1 <= after.hour <= 4:
+            sheet.notes.append(
+                f"An hour is {'skipped' if forward else 'repeated'} at {after:%Y-%m-%d %H:%M}, as "
+                "when a clock changes for summer time. If it did, summer's rows are an hour late: "
+                "export the file in standard time, or with a time zone in its stamps."
+            )
+            return
 
 
 def common_step(times: Array) -> pd.Timedelta | None:
@@ -160,7 +190,14 @@ def _stated_step(sheet: Sheet, start: str, ends: Array, spec: TimeSpec) -> pd.Ti
         return None
     lengths -= pd.Timedelta(hours=spec.shift_hours or 0)
     lengths = lengths[lengths > pd.Timedelta(0)]
-    return lengths.mode().iloc[0] if len(lengths) else None
+    counts = lengths.sort_values().value_counts(sort=False)
+    if len(usual := counts.index[20 * counts > counts.max()]) > 1:
+        sheet.notes.append(
+            f"The periods last from {usual[0].total_seconds() / 60:g} to "
+            f"{usual[-1].total_seconds() / 60:g} minutes, and all are taken to last the commonest. "
+            "Split the file where they change, and list both parts in [data] path."
+        )
+    return counts.idxmax() if len(counts) else None
 
 
 def _text(sheet: Sheet, column: str, digits: int = 0) -> pd.Series:
@@ -189,7 +226,7 @@ def _times(sheet: Sheet, columns: list[str], spec: TimeSpec) -> Array:
         if kinds == ["f"] or re.fullmatch(r"\d{12}( \d{12})*", sample):
             return stamps.from_digits(sheet, columns[0])
         return stamps.from_text(sheet, _joined([_text(sheet, columns[0])]), spec)
-    if len(columns) == 2:
+    if len(columns) == 2 or fold(columns[0]) == "date":
         days = _joined([_text(sheet, columns[0]).str.replace(r"[ T]00:00(:00)?$", "", regex=True)])
         seconds = _seconds_of_day(sheet, columns[1:])
         if kinds[0] == "f" and not (first > 1e5).any():
@@ -213,7 +250,7 @@ def _joined(parts: list[pd.Series]) -> pd.Series:
 
 
 def _seconds_of_day(sheet: Sheet, columns: list[str]) -> Array:
-    """From hour and minute columns, or one column of HH:MM, HHMM or decimal hours."""
+    """From hour and minute columns, or one of HH:MM, HHMM, decimal hours or parts of a day."""
     if len(columns) > 1:
         return sum(sheet.numbers(c) * size for c, size in zip(columns, (3600, 60, 1), strict=False))  # type: ignore[return-value]
     if sheet.columns[columns[0]].dtype.kind != "f":
@@ -231,6 +268,8 @@ def _seconds_of_day(sheet: Sheet, columns: list[str]) -> Array:
     present = values[np.isfinite(values)]
     if (present > 24).mean() > 0.25 if len(present) else False:
         return np.where(values % 100 < 60, values // 100 * 3600 + values % 100 * 60, np.nan)
+    if len(present) and present.max() <= 1 and np.any(present % 0.5) and 0.3 not in present:
+        return np.asarray(np.rint(values * 1440) * 60)  # a spreadsheet's fraction of the day
     if set(np.round(present % 1, 6)) == {0, 0.3}:  # 0.30 is half past midnight
         return np.asarray(values // 1 * 3600 + np.rint(values % 1 * 100) * 60)
     return np.asarray(np.rint(values * 60) * 60)

@@ -39,7 +39,7 @@ def read_text(name: str, data: bytes, options: FileSpec) -> Sheet:
     """Parse a text file. `name` is for messages."""
     notes: list[str] = []
     data = _as_utf8(name, data, options.encoding, notes)
-    head = list(islice(io.BytesIO(data), SEARCHED_ROWS))
+    head = _head(data)
     separator, header = _find_layout(name, head)
     offset = sum(map(len, head[: header.start]))
     rows = (_split(line.decode(), separator) for line in head[header.start :])
@@ -89,6 +89,24 @@ def _as_utf8(name: str, data: bytes, encoding: str | None, notes: list[str]) -> 
     return data
 
 
+def _head(data: bytes) -> list[bytes]:
+    """The first lines. A row that breaks inside a quoted cell, as a name above its unit does in
+    a spreadsheet, is put on its first line and leaves the others empty, so no length changes.
+    """
+    head = list(islice(io.BytesIO(data), SEARCHED_ROWS))
+    opened = None
+    for number, line in enumerate(head):
+        if line.count(b'"') % 2 == 0:
+            continue
+        if opened is not None:
+            broken = b"".join(head[opened:number]).replace(b"\r", b" ").replace(b"\n", b" ")
+            head[opened : number + 1] = [broken + line] + [b""] * (number - opened)
+            opened = None
+        elif line[: line.rindex(b'"')][-1:] in b",;\t|":
+            opened = number
+    return head
+
+
 def _line_feeds(data: bytes) -> bytes:
     return data.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
 
@@ -136,6 +154,9 @@ def _find_layout(name: str, head: list[bytes]) -> tuple[str, Header]:
     _, separator, header, has_rows = max(found, key=lambda entry: entry[0])
     if not has_rows:
         raise InputError(f"{name}: has no rows of values below its header. Export it again.")
+    if separator == _SPACES and header.names[:2] == ["Date", "Time"]:
+        # REddyProc's "Date Time" is two columns here, with one unit between them.
+        header.units[:0] = [""] * (len(header.units) == len(header.names) - 1)
     return separator, header
 
 
@@ -153,7 +174,8 @@ def _parse(
             decimal="," if decimal == "," and separator != "," else ".",
             na_values=_FAST_MISSING,
             keep_default_na=False,
-            skipinitialspace=True,
+            # Skipping spaces slows the parser by a third, even where there are none.
+            skipinitialspace=stream.getvalue().find(b" ", stream.tell()) >= 0,
             skip_blank_lines=False,
             # With a decimal comma in a comma-separated file, a dot can only group thousands.
             dtype=object if decimal == separator else None,

@@ -36,6 +36,19 @@ def _is_units(row: list[str]) -> bool:
     return 2 * unit_like > len(stated) or row[:2] == ["TS", "RN"]
 
 
+def _units_row(names: list[str], above: list[list[str]], below: list[list[str]]) -> list[str]:
+    """The row that states the units; empty if there is none."""
+
+    def known(row: list[str]) -> int:
+        # H, G and Min are more often a name or a statistic than an hour, a gram and a minute.
+        return sum(len(c) > 1 and c.lower() != "min" and bool(units.parse(c)) for c in row)
+
+    # A row of mostly unknown units counts too, or its columns would pass as having none.
+    rows = [*filter(_is_units, below), *filter(known, below)]
+    rows += [row for row in above[-1:] if len(row) == len(names) and _is_units(row) and known(row)]
+    return rows[0] if rows else []
+
+
 def _is_data(row: list[str]) -> bool:
     if row[0].startswith("#") and is_word(row[0]):
         return False
@@ -71,7 +84,7 @@ def find_header(rows: list[list[str]]) -> Header | None:
     start = next((n for n in filled if n > at and _is_data(rows[n])), len(rows))
     below = [rows[n] for n in filled if at < n < start and rows[n] != rows[at]]
     below = [row for row in below if not row[0].startswith("#") or _is_units(row)]
-    logger = at > 0 and rows[filled[filled.index(at) - 1]][0] == "TOA5"
-    stated = [rows[at + 1]] if logger and at + 1 < start else list(filter(_is_units, below))
+    above = [rows[n] for n in filled if n < at]
     names = [rows[at][0].lstrip("# "), *rows[at][1:]]
-    return Header([rows[n] for n in filled if n < at], names, (stated or [[]])[0], start)
+    logger = above and above[-1][0] == "TOA5" and at + 1 < start
+    return Header(above, names, rows[at + 1] if logger else _units_row(names, above, below), start)

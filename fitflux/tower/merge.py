@@ -12,6 +12,8 @@ from fitflux.tower.sources import check_shape
 from fitflux.tower.spec import QcScale
 from fitflux.tower.variables import FLUXES, split_name, variable_of
 
+_FEW = 10  # times at which rows may disagree without casting doubt on the clock
+
 
 @dataclass
 class Part:
@@ -31,7 +33,9 @@ class Part:
     flags_done: bool = False
 
 
-def merge(parts: list[Part], rule: str) -> tuple[pd.DataFrame, pd.Timedelta | None, list[str]]:
+def merge(
+    parts: list[Part], rule: str | None
+) -> tuple[pd.DataFrame, pd.Timedelta | None, list[str]]:
     """One sorted table with unique times, its step, and notes on the joining."""
     for part in parts:
         if not part.frame.index.is_monotonic_increasing:
@@ -39,6 +43,7 @@ def merge(parts: list[Part], rule: str) -> tuple[pd.DataFrame, pd.Timedelta | No
         part.frame = _collapse(part.frame, rule, part.name, part.notes)
     if len(parts) == 1:
         return parts[0].frame, parts[0].step, []
+    _to_one_zone(parts)
     _set_aside_wrong_units(parts)
     step = _align(parts)
     _prefer_chosen(parts)
@@ -46,7 +51,18 @@ def merge(parts: list[Part], rule: str) -> tuple[pd.DataFrame, pd.Timedelta | No
     width = len({column for part in parts for column in part.frame})
     check_shape(names, sum(len(part.frame) for part in parts), width)
     notes: list[str] = []
-    return _collapse(pd.concat(part.frame for part in parts), rule, names, notes), step, notes
+    joined = pd.concat(part.frame for part in parts)
+    return _collapse(joined, rule or "first", names, notes), step, notes
+
+
+def _to_one_zone(parts: list[Part]) -> None:
+    """Files that state their offset from UTC are put on the clock of the first of them."""
+    zoned = [part for part in parts if "utc_offset" in part.site]
+    for part in zoned[1:]:
+        zone = zoned[0].site["utc_offset"]
+        if hours := zone - part.site["utc_offset"]:
+            part.frame.index = (part.frame.index + pd.Timedelta(hours=hours)).as_unit("us")
+            part.notes.append(f"Its clock was shifted by {hours:+g} h, to UTC{zone:+g}.")
 
 
 def _phase(index: pd.DatetimeIndex, step: pd.Timedelta) -> pd.Timedelta:
@@ -110,8 +126,11 @@ def _prefer_chosen(parts: list[Part]) -> None:
                 part.frame[name] = part.frame[name].mask(covered.get_indexer(part.frame.index) >= 0)
 
 
-def _collapse(frame: pd.DataFrame, rule: str, name: str, notes: list[str]) -> pd.DataFrame:
-    """Sort, and join rows that share a time: each cell takes its first or its last value."""
+def _collapse(frame: pd.DataFrame, rule: str | None, name: str, notes: list[str]) -> pd.DataFrame:
+    """Sort, and join rows that share a time: each cell takes its first or its last value.
+
+    With no `rule` it takes the first, unless the rows disagree at most times.
+    """
     if frame.index.is_unique:
         return frame if frame.index.is_monotonic_increasing else frame.sort_index()
     repeated = frame.index.duplicated(keep=False)
@@ -140,9 +159,16 @@ def _collapse(frame: pd.DataFrame, rule: str, name: str, notes: list[str]) -> pd
             f"{pd.Timestamp(times[clashing.argmax()]):%Y-%m-%d %H:%M}, in "
             f"{', '.join(conflicts[:6])}{more}"
         )
+        if rule is None and clashing.sum() > max(_FEW, frame.index.nunique() / 2):
+            raise InputError(
+                f"{name}: {fact}. Each period must be one row: give each height or site columns "
+                "of its own, or name every column of the clock in [data.time] column. If these "
+                'are two versions of the same periods, set [data] conflicts = "first" or "last".'
+            )
         if rule == "error":
             raise InputError(f'{name}: {fact}. Set [data] conflicts = "first" or "last" to choose.')
-        notes.append(f"These {fact}. The {rule} value was kept; [data] conflicts changes the rule.")
+        kept = rule or "first"
+        notes.append(f"These {fact}. The {kept} value was kept; [data] conflicts changes the rule.")
     single = pd.DataFrame(merged, index=pd.DatetimeIndex(times, name=frame.index.name))
     return (single if repeated.all() else pd.concat([frame[~repeated], single])).sort_index()
 

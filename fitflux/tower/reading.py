@@ -12,6 +12,7 @@ import pandas as pd
 from fitflux.errors import AbsentColumnError, InputError, did_you_mean
 from fitflux.tower import clock, flags
 from fitflux.tower.checks import check_units
+from fitflux.tower.gathering import has
 from fitflux.tower.merge import Part, merge, minutes
 from fitflux.tower.opening import open_sheet, time_spec, to_part
 from fitflux.tower.options import Columns, table_specs, validated
@@ -59,7 +60,7 @@ def read(
     with np.errstate(all="ignore"):  # absurd values are for the checks to report
         parts = _parts(source, mapping, given_time, options)
         _unify_flags(parts, options)
-        table, step, notes = merge(parts, options.conflicts or "first")
+        table, step, notes = merge(parts, options.conflicts)
         if step is None:
             step = clock.common_step(table.index.to_numpy())
         table.attrs = _attrs(table, parts, step, notes)
@@ -173,9 +174,21 @@ def _attrs(
         heights = (table["ZL"] * table["MO_LENGTH"]).dropna()
         if len(heights) and 0 < heights.median() < 1000:
             site["z_minus_d"] = round(float(heights.median()), 2)
+            low, high = heights.quantile([0.1, 0.9])
+            if high - low > 0.1 * heights.median():
+                notes.append(
+                    f"By L and ζ, z − d changes from {low:.3g} to {high:.3g} m, and a study has "
+                    "one value. [data] start and end can pick a time in which it holds."
+                )
     density = set().union(*(part.density_sigma for part in parts))
     for gas, flux in FLUX_OF_GAS.items():
         sigma, raw = f"{gas}_SIGMA", f"{flux}_UNCORR"
+        kinds = {sigma in p.density_sigma or raw in p.frame for p in parts if has(p.frame, sigma)}
+        if len(kinds) > 1:
+            notes.append(
+                f"{sigma} is of a density in some files and of a mole fraction in others. All of "
+                "it counts as a density's, so calibrate on one kind of file at a time."
+            )
         if sigma in table and raw in table:
             density.add(sigma)
         elif sigma in density:

@@ -44,6 +44,8 @@ class Sheet:
     # Columns left as text, each with the row of its first cell that is no number.
     text: dict[str, int] = field(default_factory=dict)
     row_word: str = "line"
+    # Columns that still hold gap-filled values, each with a mask of those rows.
+    filled: dict[str, Array] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         self._folded = {fold(name): name for name in reversed(self.columns)}
@@ -100,6 +102,7 @@ class Sheet:
         """Keep only the rows that a mask selects."""
         self.columns = {name: values[rows] for name, values in self.columns.items()}
         self.text = {name: int(rows[:row].sum()) for name, row in self.text.items()}
+        self.filled = {name: mask[rows] for name, mask in self.filled.items()}
         self.lines = self.lines[rows]
 
 

@@ -16,7 +16,7 @@ from fitflux.tower.formats.layout import Layout
 from fitflux.tower.sheet import Sheet, fold
 from fitflux.tower.spec import ColumnSpec
 from fitflux.tower.units import UnitError, conversion
-from fitflux.tower.variables import VARIABLES, Variable, level_name, split_name, variable_of
+from fitflux.tower.variables import FLUXES, VARIABLES, Variable, level_name, split_name, variable_of
 
 _COMPANIONS = ("_QC", "_RANDUNC", "_UNCORR")
 
@@ -69,6 +69,8 @@ def translate(
             )
             continue
         values = sheet.numbers(pick.column)
+        if variable.name in FLUXES and pick.column in sheet.filled:
+            values = _measured(sheet, pick.column)
         if variable.unit != "1" and unit:
             try:
                 values = _converted(values, unit, name, variable, result, layout, step)
@@ -93,8 +95,15 @@ def translate(
     return result
 
 
+def _measured(sheet: Sheet, column: str) -> Array:
+    values = sheet.numbers(column)
+    if count := np.count_nonzero(sheet.filled[column] & ~np.isnan(values)):
+        sheet.notes.append(f"Gap-filled values were removed: {column} {count:,}.")
+    return np.where(sheet.filled[column], np.nan, values)
+
+
 def _recognised(sheet: Sheet, layout: Layout) -> dict[str, ColumnSpec]:
-    plan: dict[str, ColumnSpec] = {}
+    rivals: dict[str, list[str]] = {}
     for column in sheet.columns:
         name = table_name(column, layout.names)
         if name is None:
@@ -102,10 +111,15 @@ def _recognised(sheet: Sheet, layout: Layout) -> dict[str, ColumnSpec]:
         # A column of words only shares its name with a variable, as "No" or "P" may.
         if column != name and column in sheet.text and sheet.is_words(column):
             continue
-        if name in plan and column != name:
-            sheet.notes.append(f"{name} is read from {plan[name].column}, and not from {column}.")
-        else:
-            plan[name] = ColumnSpec(column=column)
+        rivals.setdefault(name, []).append(column)
+    plan = {}
+    for name, columns in rivals.items():
+        if columns[1:]:
+            # The table's own name wins, unless that column is empty.
+            columns.sort(key=lambda c: (pd.isna(sheet.columns[c]).all(), c != name))
+            others = ", ".join(columns[1:])
+            sheet.notes.append(f"{name} is read from {columns[0]}, and not from {others}.")
+        plan[name] = ColumnSpec(column=columns[0])
     return plan
 
 

@@ -32,7 +32,8 @@ _SYMBOLS = {
     **{"knot": "knot", "knots": "knot", "in": "inch", "inch": "inch", "ue": "umol"},
     **{"meter": "m", "meters": "m", "metre": "m", "metres": "m", "second": "s"},
     **{"watt": "W", "watts": "W", "ppm": "ppm", "ppb": "ppb", "ppmv": "ppm", "ppbv": "ppb"},
-    "pptv": "pptv",
+    **{name: name for name in ("pascal", "hectopascal", "kilopascal", "millibar", "pptv")},
+    "mv": "mV",
 }
 _FACTOR = re.compile(
     rf"[\s*·.]*(/?)\s*({'|'.join(sorted(_SYMBOLS, key=len, reverse=True))})(?:\^|\*\*)?([+-]?\d)?"
@@ -110,6 +111,9 @@ def conversion(text: str, variable: Variable) -> Conversion:
         raise UnitError(f'the unit "{text}" is not known (write it like "{variable.unit}")')
     if given == wanted:
         return Conversion()
+    by_mass = re.search(r"\bk?g\*\*1", given[0]) and variable.unit.endswith("s⁻¹")
+    if by_mass and variable.gas == "CO2" and not given[1] and "co2" not in _plain(text):
+        raise UnitError(f'"{text}" may weigh the carbon or the CO₂ (write gC or gCO2)')
     registry = _registry()
     source, target = registry.Unit(given[0]), registry.Unit(wanted[0])
     if variable.unit == "°C" and source.is_compatible_with(target):

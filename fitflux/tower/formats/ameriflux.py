@@ -3,8 +3,9 @@
 import re
 
 import numpy as np
+import pandas as pd
 
-from fitflux.tower.formats.layout import Layout, keep_measured
+from fitflux.tower.formats.layout import Layout, keep_measured, note_filled
 from fitflux.tower.sheet import Sheet, fold
 from fitflux.tower.variables import FLUXES, VARIABLES, split_name
 from fitflux.tower.writing import SIMULATED_MARK
@@ -12,6 +13,9 @@ from fitflux.tower.writing import SIMULATED_MARK
 _NEE = ("_VUT_REF", "_CUT_REF", "_VUT_USTAR50", "_CUT_USTAR50")
 # Gap-filled versions of a variable, best first.
 _FILLED = ("_F_MDS", *_NEE, "_F", "_PI_F")
+# Versions of a flux that are adjusted for energy closure, or filled in another way.
+_CLOSED = re.compile(r"(H|LE)_CORR(_\d\d)?")
+_OTHER_FILLS = re.compile(r".+_F(_MDS)?|NEE_[VC]UT_.+")
 _ALIASES = {"tau_ssitc_test": "USTAR_QC"} | {
     f"{flux}_ssitc_test".lower(): f"{flux}_QC" for flux in FLUXES
 }
@@ -38,8 +42,12 @@ def measured_names(sheet: Sheet) -> dict[str, str]:
     filled: dict[str, list[tuple[int, str]]] = {}
     for column in sheet.columns:
         stem, place = split_name(fold(column).upper())
-        if stem.endswith("_PI") and stem[:-3] in VARIABLES and not sheet.has(stem[:-3] + place):
+        if stem.endswith("_PI") and stem[:-3] in VARIABLES and _vacant(sheet, stem[:-3] + place):
             names[fold(column)] = stem[:-3] + place
+        if closed := _CLOSED.fullmatch(stem + place):
+            note_filled(sheet, column, f"{closed[1]}_F_MDS_QC")
+        elif _OTHER_FILLS.fullmatch(stem):
+            note_filled(sheet, column, f"{fold(column)}_qc")
         for rank, suffix in enumerate(_FILLED):
             if stem.endswith(suffix) and (base := stem.removesuffix(suffix)) in VARIABLES:
                 filled.setdefault(base + place, []).append((rank, column))
@@ -48,7 +56,7 @@ def measured_names(sheet: Sheet) -> dict[str, str]:
         versions = [column for _, column in sorted(ranked)]
         if name == "LE" and not sheet.has("LE_F"):
             sheet.put("LE_F", sheet.numbers(versions[0]), sheet.units.get(versions[0]))
-        if sheet.has(name) or name in names.values():
+        if not _vacant(sheet, name) or name in names.values():
             continue
         flagged = [column for column in versions if sheet.has(f"{fold(column)}_qc")]
         if not flagged:
@@ -67,3 +75,9 @@ def measured_names(sheet: Sheet) -> dict[str, str]:
             "taken as measurements. [data.columns] can name one to use it all the same."
         )
     return names
+
+
+def _vacant(sheet: Sheet, name: str) -> bool:
+    """Whether the sheet has no value under this name."""
+    column = sheet.find(name)
+    return column is None or bool(pd.isna(sheet.columns[column]).all())

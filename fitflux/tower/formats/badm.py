@@ -47,7 +47,8 @@ def _rows(workbook: bytes) -> Iterator[list[str]]:
             if part not in book.namelist():
                 return []
             with book.open(part) as stream:
-                return ElementTree.fromstring(stream.read(_LARGEST_PART)).findall(f".//{{*}}{tag}")
+                root = ElementTree.fromstring(stream.read(_LARGEST_PART))
+            return list(root.iter(root.tag[: root.tag.find("}") + 1] + tag))
 
         shared = ["".join(item.itertext()) for item in elements("xl/sharedStrings.xml", "si")]
         for row in elements("xl/worksheets/sheet1.xml", "row"):

@@ -63,12 +63,13 @@ def full_output(sheet: Sheet) -> Layout | None:
         fixed["ustar_randunc"] = ("USTAR_RANDUNC", "m s-1")
     if "pa" not in sheet.units.get(sheet.find("air_pressure") or "", "Pa").lower():
         sheet.notes.append("The units row does not line up with the names; EddyPro's were used.")
-    sheet.units.clear()
+        sheet.units.clear()
     return Layout(
         "EddyPro full output",
-        names={column: name for column, (name, _) in fixed.items()},
+        names=COMMON_NAMES | {column: name for column, (name, _) in fixed.items()},
         units={column: unit for column, (_, unit) in fixed.items()},
         time=_END_OF_PERIOD,
+        has_units=False,  # weather columns that were added to the file come in units of their own
         air=_reciprocal(sheet.numbers("air_molar_volume")),
     )
 

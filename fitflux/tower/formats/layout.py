@@ -64,6 +64,12 @@ def keep_measured(sheet: Sheet, flags: dict[str, str]) -> None:
         sheet.notes.append(f"Gap-filled values were removed: {counts}.")
 
 
+def note_filled(sheet: Sheet, column: str, flag: str) -> None:
+    """Record where a column that keeps its own name is gap-filled, in case it is made a flux."""
+    if sheet.has(flag):
+        sheet.filled[column] = sheet.numbers(flag) != 0
+
+
 def note_site(sheet: Sheet, **facts: Array) -> None:
     """Record the median of each site fact that has values."""
     for name, values in facts.items():

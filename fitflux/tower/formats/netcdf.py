@@ -10,7 +10,7 @@ import pandas as pd
 
 from fitflux.errors import InputError
 from fitflux.tower.formats.ameriflux import measured_names
-from fitflux.tower.formats.layout import COMMON_NAMES, Layout, keep_measured, note_site
+from fitflux.tower.formats.layout import COMMON_NAMES, Layout, keep_measured, note_filled, note_site
 from fitflux.tower.header import Header
 from fitflux.tower.sheet import Sheet, build, fold
 from fitflux.tower.sources import check_shape
@@ -56,6 +56,11 @@ def read_netcdf(name: str, data: bytes, options: FileSpec) -> tuple[Sheet, Layou
             sheet.put("H2O", humidity / (0.622 + 0.378 * humidity), "mol mol-1")
             if sheet.has("Qair_qc"):
                 sheet.put("H2O_qc", sheet.numbers("Qair_qc"))
+    if nee := sheet.find("NEE"):  # ALMA weighs the carbon
+        sheet.units[nee] = re.sub(r"^kg(?![ _]?C)", "kgC", sheet.units.get(nee, ""))
+    for flux in ("Qh", "Qle"):
+        if closed := sheet.find(f"{flux}_cor"):
+            note_filled(sheet, closed, f"{flux}_qc")
     flags = {c: f"{fold(c)}_qc" for c in sheet.columns if sheet.has(f"{fold(c)}_qc")}
     if not flags:
         sheet.notes.append("No _qc flags, so measured and gap-filled values cannot be told apart.")

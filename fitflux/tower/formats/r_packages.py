@@ -28,7 +28,9 @@ def reddyproc(sheet: Sheet) -> Layout | None:
     """Its input, and its results, in which `_f` is filled and an `_fqc` of 0 is a measurement."""
     results = [column for column in sheet.columns if fold(column).endswith("_fqc")]
     dated = sheet.has("Year", "DoY", "Hour")
-    if not (dated and any(map(sheet.has, ("Rg", "Tair", "NEE")))) and not results:
+    # Without Rg or a units row, the same names could be a few columns of bigleaf's layout.
+    own = sheet.has("Rg") or (sheet.units and (sheet.has("Tair") or sheet.has("NEE")))
+    if not (dated and own) and not results:
         return None
     names, flags = dict(COMMON_NAMES), {}
     for flag in results:
