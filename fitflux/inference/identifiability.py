@@ -71,7 +71,12 @@ def _own_verdict(posterior: Posterior, draws: Array, axis: int) -> Verdict:
                 "weak", reason, f"a wider bound if that is physical, or {parameter.remedy}"
             )
     if not posterior.likelihood.valid(ends).all():
-        reason = f"It runs against the model's limit ({posterior.likelihood.model.condition})."
+        model = posterior.likelihood.model
+        reason = (
+            "It runs against the bounds of a parameter that is tied to it."
+            if np.all(model.valid(space.values_at(ends)))
+            else f"It runs against the model's limit ({model.condition})."
+        )
         return Verdict("weak", reason, parameter.remedy)
     if kept > _WEAK:
         return Verdict("weak", f"The prior still matters: {width}.", parameter.remedy)

@@ -53,7 +53,7 @@ class Likelihood:
 
     def valid(self, box: Array) -> Array:
         """For each of (points, ndim), whether the model is defined there."""
-        verdict = self.model.valid(self.space.values_at(box))
+        verdict = self.space.allows(self.model, self.space.values_at(box))
         return np.broadcast_to(verdict, (len(box), 1))[:, 0]
 
     def signals(self, box: Array, expected: list[Array]) -> list[Array]:

@@ -97,9 +97,8 @@ class _Analysis:
         own = {p.name: p for p in self.model.parameters()}[name]
         stated = next(p for p in self.space.parameters if p.name == name)
         values = self.space.retied(self.values | {name: value})
-        if not min(own.min, stated.min) <= value <= max(
-            own.max, stated.max
-        ) or not self.model.valid(values):
+        physical = min(own.min, stated.min) <= value <= max(own.max, stated.max)
+        if not (physical and self.space.allows(self.model, values)):
             return _OUT_OF_RANGE
         return (
             "zero has no relative step" if value == self.values[name] == 0 else self.outcome(values)
@@ -212,7 +211,7 @@ class _Analysis:
         def ranked(points: Array) -> Array:
             means = []
             for box in space.from_prior(lowest + points * (highest - lowest)):
-                while not self.model.valid(values := space.values_at(box)):
+                while not space.allows(self.model, values := space.values_at(box)):
                     box = (box + centre) / 2
                 means.append(trimmed_mean(outcome(values)))
             return rankdata(np.nan_to_num(means))
@@ -231,9 +230,8 @@ class _Analysis:
         ends = []
         for axis in range(len(centre)):
             points = np.where(np.arange(len(centre)) == axis, along, centre)
-            valid = np.broadcast_to(self.model.valid(self.space.values_at(points)), (len(grid), 1))[
-                :, 0
-            ]
+            allowed = self.space.allows(self.model, self.space.values_at(points))
+            valid = np.broadcast_to(allowed, (len(grid), 1))[:, 0]
             ends.append(grid[valid][[0, -1]] if valid.any() else grid[[0, -1]])
         return np.array(ends)[:, 0], np.array(ends)[:, 1]
 

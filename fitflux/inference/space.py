@@ -11,6 +11,7 @@ from scipy.special import ndtr, ndtri
 
 from fitflux.arrays import Array, Numeric
 from fitflux.inference.ties import Tie
+from fitflux.models.base import Model
 from fitflux.models.parameter import Parameter
 
 # One over the variance of a flat prior on the unit interval.
@@ -27,6 +28,7 @@ class Space:
         self.names = [p.name for p in self.varying]
         self.ndim = len(self.names)
         self.held = {name: value for name, value in untied.items() if name not in self.names}
+        self.tied = [p for p in parameters if p.expr is not None]
         self.ties = {p.name: Tie(p.name, p.expr, untied) for p in parameters if p.expr is not None}
 
         self.lower = np.array([p.min for p in self.varying], float)
@@ -65,6 +67,13 @@ class Space:
     def retied(self, values: dict[str, Numeric]) -> dict[str, Numeric]:
         """The values, with every tied parameter worked out from the others."""
         return values | {name: tie(values) for name, tie in self.ties.items()}
+
+    def allows(self, model: Model, values: dict[str, Numeric]) -> Numeric:
+        """Whether the values meet the limits that the box cannot express."""
+        allowed = model.valid(values)
+        for p in self.tied:
+            allowed = allowed & (values[p.name] >= p.min) & (values[p.name] <= p.max)
+        return allowed
 
     def values_at(self, box: Array) -> dict[str, Numeric]:
         return self.values(self.to_natural(box))

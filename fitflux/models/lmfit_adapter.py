@@ -44,9 +44,8 @@ def as_lmfit(model: Model, parameters: list[Parameter], rows: Rows, **keywords: 
     adapted.rows, adapted.valid = own, model.valid
     for p in parameters:
         if p.expr:
-            # lmfit would clip a tied value to its bounds, which `fitflux.fit` does not.
             expr = re.sub(r"(?<![\w.])(?=[A-Za-z_])", adapted.prefix, p.expr.strip())
-            adapted.set_param_hint(p.name, expr=expr)
+            adapted.set_param_hint(p.name, expr=expr, min=p.min, max=p.max)
         else:
             adapted.set_param_hint(p.name, value=p.value, vary=p.vary, min=p.min, max=p.max)
     return adapted

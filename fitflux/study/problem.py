@@ -108,7 +108,14 @@ class Problem:
 
 def build_space(study: Study, model: Model) -> Space:
     space = Space(resolve_parameters(model.parameters(), study.parameters))
-    if not model.valid(start := space.values_at(space.start)):
+    start = space.values_at(space.start)
+    if outside := next((p for p in space.tied if not p.min <= start[p.name] <= p.max), None):
+        raise InputError(
+            f"[parameters] {outside.name}: expr gives {start[outside.name]:.4g} at the start "
+            f"values, outside its bounds, {outside.min:g} to {outside.max:g}. Change the start "
+            "values, or widen min and max."
+        )
+    if not model.valid(start):
         shown = ", ".join(
             f"{name} = {value:.4g}" for name, value in start.items() if name in model.condition
         )

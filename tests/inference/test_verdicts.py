@@ -52,6 +52,14 @@ def test_a_parameter_on_a_bound_is_weak_and_says_which():
     assert slope["high"] <= 0.9
 
 
+def test_the_bounds_of_a_tied_parameter_hold():
+    tie = {"slope": {"value": 0.5}, "idle": {"expr": "2 * slope", "max": 1.8}}
+    result = fit(LINE, line_data(0), parameters=tie)
+    assert 0.89 < result.draws["slope"].max() <= 0.9
+    assert result.parameters.loc["slope", "verdict"] == "weak"
+    assert "tied to it" in result.parameters.loc["slope", "reason"]
+
+
 def test_two_parameters_known_only_as_a_product_are_not_identified():
     assert "identified" not in set(fit(RIDGE, line_data(0)).parameters["verdict"])
 

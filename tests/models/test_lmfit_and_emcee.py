@@ -51,7 +51,9 @@ def test_other_rows_as_a_dict_a_frame_or_a_tower_table(kind):
 
 @pytest.mark.parametrize("prefix", ["", "a_"])
 def test_a_tie_from_the_study_or_from_the_user(prefix):
-    _, tied = problem_of("gradient", parameters={"beta": {"expr": "6e1*alpha - 1.e1"}})
+    _, tied = problem_of(
+        "gradient", parameters={"beta": {"expr": "6e1*alpha - 1.e1", "min": -10, "max": 300}}
+    )
     first = tied.lmfit_model(prefix=prefix).fit(tied.observed).params
     assert first[prefix + "beta"].value == approx(60 * first[prefix + "alpha"].value - 10)
     _, free = problem_of("gradient")

@@ -57,6 +57,7 @@ def prepared(folder, text):
         (GOOD + "[parameters]\nbeta = { max = inf }", "beta.max = inf: it should be a finite"),
         (GOOD + "[parameters]\nbeta = { vary = 0 }", "write false"),
         (GOOD + "[parameters]\nbeta = { min = 9, max = 3 }", "must be below max"),
+        (GOOD + '[parameters]\nbeta = { expr = "-alpha" }', "expr gives -1 at the start values"),
         (GOOD + "[parameters]\nbeta = { mean = 5 }", "needs both mean and sd"),
         (GOOD + "[parameters]\nbeta = { mean = 50, sd = 1 }", "mean 50 is outside"),
         (GOOD + '[parameters]\nbeta = { prior = "log_uniform" }', "min above zero"),
