@@ -54,8 +54,11 @@ def estimated_turbulence(
 
 def gather_for_flux(
     model: Model, values: Values, table: pd.DataFrame, roughness: dict[str, float], extra: list[str]
-) -> Gatherer:
-    """Gather the drivers, and the ``extra`` columns where present, for a table with no flux."""
+) -> tuple[Gatherer, list[str]]:
+    """Gather the drivers, and the ``extra`` columns where present, for a table with no flux.
+
+    With them come the sources of u* and H that were tried where those are missing.
+    """
     gatherer, fillable = Gatherer(table, model.site), turbulence_drivers(model)
     gatherer.require(
         [name for name in flux_drivers(model) if name not in fillable], f"the {model.title}"
@@ -63,12 +66,14 @@ def gather_for_flux(
     gatherer.offer([*fillable, *model.needs().optional, *model.needs().for_fit, *extra])
     rows = gatherer.rows
     rows[TURBULENCE] = np.zeros(len(table), int)
+    tried = []
     for number, source in enumerate(SOURCES[1:], 1):
         lacking = np.any([np.isnan(rows[name]) for name in fillable], axis=0)
         if not lacking.any() or not (
             found := estimated_turbulence(model, values, table, roughness, source)
         ):
             continue
+        tried.append(source)
         filled = lacking & np.isfinite(found["USTAR"])
         rows[TURBULENCE][filled] = number
         for name in fillable:
@@ -79,4 +84,4 @@ def gather_for_flux(
             f"which the {model.title} needs. Without eddy covariance, supply wind speed and two "
             "temperatures above the canopy, or W_SIGMA and T_SONIC_SIGMA with NETRAD."
         )
-    return gatherer
+    return gatherer, tried

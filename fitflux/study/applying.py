@@ -8,7 +8,7 @@ import pandas as pd
 
 from fitflux.arrays import Array
 from fitflux.inference.budgets import budgets
-from fitflux.inference.flux_rows import SOURCES, TURBULENCE, gather_for_flux
+from fitflux.inference.flux_rows import SOURCES, TURBULENCE, gather_for_flux, turbulence_drivers
 from fitflux.inference.prediction import (
     UNTESTED_WIDENING,
     FluxMethod,
@@ -49,7 +49,7 @@ def apply(
     scalar = model.scalar
     conditions = [rule for rule in screen_rules(study, model) if rule.name in CONDITIONS]
     extra = [name for rule in conditions for name in (*rule.columns, *rule.optional)]
-    gatherer = gather_for_flux(
+    gatherer, tried = gather_for_flux(
         model, applied, table, spread.roughness, [*extra, "TA", "PA", scalar.concentration]
     )
     rows = gatherer.rows
@@ -70,11 +70,15 @@ def apply(
     columns |= _paths(method, applied, draws, prediction)
     flags = np.where(known, _flags(model, rows, prediction, conditions, spread), "")
     sources = np.where(known, np.array(SOURCES)[rows[TURBULENCE]], "")
+    reasons = prediction.reasons.copy()
+    if tried:
+        unsolved = np.isin(reasons, [f"missing {name}" for name in turbulence_drivers(model)])
+        reasons[unsolved] += f", and {' and '.join(tried)} give none"
     columns |= {
         "flux_untamed": prediction.plain,
         "turbulence": sources,
         "flag": flags,
-        "reason": prediction.reasons,
+        "reason": reasons,
     }
     for source in (source for source in SOURCES[1:] if (sources == source).any()):
         tested = (

@@ -65,6 +65,15 @@ def test_heat_from_profiles_alone_and_only_where_the_sonic_fails():
     assert fluxes.flux[failed].corr(measured) > 0.85
 
 
+def test_a_row_says_so_when_the_stand_in_has_no_solution():
+    table, _ = later("gradient")
+    table = table.drop(columns=["USTAR", "W_SIGMA"], errors="ignore")
+    # An inversion of 8 K in hardly any wind is far past the critical Richardson number.
+    table.loc[table.index[0], ["TA_24m", "TA_35m", "WS"]] = 10.0, 18.0, 0.3
+    reason = fitted("gradient").predict(table).reason.iloc[0]
+    assert reason == "missing USTAR, and profiles give none"
+
+
 def test_rows_without_a_flux_keep_their_reason_and_odd_ones_are_flagged():
     table, _ = later("big_leaf")
     table = table.iloc[[24] * 6].set_axis(table.index[22:28]).assign(USTAR=0.5, H=100.0)
