@@ -105,7 +105,7 @@ def _scores(
 ) -> Table:
     (described,) = model.responses()
     records = []
-    for label, values in (("literature", fitted.literature), ("calibrated", fitted.median)):
+    for label, values in (("literature", fitted.literature), ("calibrated", fitted.applied)):
         miss = sum(model.conductances(values, surface)) - observed
         error = model.expected(values, surface)[0] - response
         records.append(

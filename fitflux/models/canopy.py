@@ -107,7 +107,7 @@ class Canopy(Model):
         if self.columns:
             highest = fitted.rows[self.columns[-1]]
             top = np.where(highest > 0, highest, np.nan) / mgm.in_canopy_wind(
-                self.x[-1], 1.0, fitted.median["attenuation"]
+                self.x[-1], 1.0, fitted.applied["attenuation"]
             )
             panels.append(
                 profiles.wind_panel(
@@ -121,7 +121,7 @@ class Canopy(Model):
             x, wind = self.mean_wind
             panels.append(
                 profiles.wind_panel(
-                    fitted, Series("observed", "observed", x, wind / fitted.median["top_wind"])
+                    fitted, Series("observed", "observed", x, wind / fitted.applied["top_wind"])
                 )
             )
         if self.leaves:

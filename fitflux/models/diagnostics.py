@@ -16,10 +16,13 @@ FEWEST_IN_A_BIN = 5
 
 @dataclass(frozen=True)
 class Fitted:
-    """What a model is given to draw its diagnostics from. ``draws`` are (draws, 1) arrays."""
+    """What a model is given to draw its diagnostics from.
+
+    ``applied`` are the constants that fluxes are computed with; ``draws`` are (draws, 1) arrays.
+    """
 
     rows: Rows
-    median: Values
+    applied: Values
     draws: Values
     literature: Values
 

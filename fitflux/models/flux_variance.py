@@ -335,7 +335,7 @@ class FluxVariance(Model):
             )
         weaver = variance.weaver_fit(sigma, rows["USTAR"], stability, flux)
         records = [
-            {"fit": "posterior median", "a1": fitted.median["a1"], "a2": fitted.median["a2"]},
+            {"fit": "calibrated", "a1": fitted.applied["a1"], "a2": fitted.applied["a2"]},
             {
                 "fit": "Weaver" if weaver.converged else "Weaver (did not settle)",
                 "a1": weaver.a1,

@@ -181,9 +181,9 @@ class Gradient(ProfileMethod):
     def _phi_panel(
         self, interval: Interval, rows: Rows, difference: Array, fitted: Fitted
     ) -> Panel:
-        lower, upper = (z - fitted.median["displacement"] for z in interval[:2])
+        lower, upper = (z - fitted.applied["displacement"] for z in interval[:2])
         zeta = gradient.effective_height(lower, upper) * inverse_length(rows, self.site)
-        corrected = difference - fitted.median[interval.offset]
+        corrected = difference - fitted.applied[interval.offset]
         phi = gradient.observed_phi(
             lower, upper, rows["USTAR"], corrected, self.kinematic_flux(rows), self.functions.kappa
         )

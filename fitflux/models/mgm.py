@@ -256,7 +256,7 @@ class ModifiedGradient(ProfileMethod):
     def diagnostics(self, fitted: Fitted) -> list[Figure | Table]:
         rows = take(fitted.rows, self.large_fluxes(fitted.rows))
         _, inverse, flux = self.prepare(rows, {})
-        observed = (fitted.median["offset"] - self.differences(rows)[0]) / flux
+        observed = (fitted.applied["offset"] - self.differences(rows)[0]) / flux
 
         def resistance(values: Values) -> Array:
             return self._resistance(values, rows, inverse, self._top_wind(values, rows, inverse))
@@ -273,7 +273,7 @@ class ModifiedGradient(ProfileMethod):
             ]
             return Panel(label, "resistance between the levels (s m⁻¹)", series)
 
-        top_wind = self._top_wind(fitted.median, rows, inverse)
+        top_wind = self._top_wind(fitted.applied, rows, inverse)
         measured = {
             z: rows[name]
             for z, name in zip(self.options.wind_heights, self.inner_winds, strict=True)
@@ -287,7 +287,7 @@ class ModifiedGradient(ProfileMethod):
             if measured
             else None
         )
-        zeta = (self.heights[1] - fitted.median["displacement"]) * inverse
+        zeta = (self.heights[1] - fitted.applied["displacement"]) * inverse
         return [
             Figure(
                 "Resistance between the two levels",
