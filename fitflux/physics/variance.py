@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fitflux.arrays import Array, Numeric
-from fitflux.physics.constants import GRAVITY, KAPPA, LATENT_BUOYANCY
+from fitflux.physics.constants import GRAVITY, KAPPA
 
 # Wesely's constants of φ, and those of σ_w/u*, as Padro et al. give them.
 A1, A2 = 1.85, 1.25
@@ -64,16 +64,6 @@ def sigma_w_over_ustar(zeta: Numeric, c1: Numeric = C1, c2: Numeric = C2) -> Num
 def ratio_method(sigma: Numeric, reference_sigma: Numeric, reference_flux: Numeric) -> Numeric:
     """|F| from a reference scalar's flux (equation 1); NaN where the reference does not vary."""
     return np.abs(reference_flux) * sigma / np.where(reference_sigma > 0, reference_sigma, np.nan)
-
-
-def virtual_sigma(
-    sigma_t: Numeric, sigma_q: Numeric, latent_heat: Numeric, rho_cp: Numeric
-) -> Numeric:
-    """σ_v [K] from those of temperature [K] and vapour density [kg m⁻³], as in equation 9.
-
-    The sum assumes that H and LE share a sign. A sonic temperature's σ is close to σ_v as it is.
-    """
-    return sigma_t + LATENT_BUOYANCY * latent_heat * sigma_q / rho_cp
 
 
 def from_variances(

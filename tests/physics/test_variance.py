@@ -19,10 +19,6 @@ def test_ratio_method_gives_a_magnitude():
     assert variance.ratio_method(3, np.array([0.5, 0]), -0.1) == approx([0.6, np.nan], nan_ok=True)
 
 
-def test_a_gram_of_vapour_is_as_buoyant_as_a_seventh_of_a_degree():
-    assert variance.virtual_sigma(0.5, 1e-3, 2.4e6, 1200) == approx(0.5 + 1 / 7)
-
-
 @pytest.mark.parametrize(
     ("sigma_w", "sigma_v", "direction", "expected", "regime"),
     [
