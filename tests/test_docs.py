@@ -7,6 +7,7 @@ from pathlib import Path
 
 import pytest
 import typer
+from small_runs import QUICK
 
 import fitflux
 from fitflux import cli
@@ -46,7 +47,8 @@ def follow(page):
         elif language == "python":
             exec(compile(text, page, "exec"), names)
         elif language == "sh":
-            for arguments in commands(text):
+            # A cluster of the reader's own has its test in test_batch.py.
+            for arguments in (words for words in commands(text) if "--scheduler" not in words):
                 assert not cli.app(arguments, standalone_mode=False), arguments
                 if arguments[0] == "init" and "--out" not in arguments:
                     fill_in(Path("study.toml"))
@@ -63,6 +65,8 @@ def test_the_tutorial_and_the_pages_that_carry_on_from_it():
     assert "SUPPLY THIS" in Path("draft.toml").read_text(encoding="utf-8")
     assert Path("fluxes.csv").read_text().count(",profiles,") > 2000
     assert follow("docs/apply.md")["fluxes"]["flux"].notna().sum() > 2000
+    scripted = follow("docs/models/gradient.md")
+    assert scripted["sampler"].acceptance_fraction.mean() > 0.2
     follow("docs/sensitivity.md")
     assert "one_at_a_time,alpha" in Path("sensitivity.csv").read_text(encoding="utf-8")
 
@@ -74,6 +78,28 @@ def test_the_steps_from_a_file_to_a_result(page):
     table.drop(columns=["H", "USTAR"]).to_csv("no-eddy-covariance.csv")
     follow(page)
     assert "<table" in fitflux.load("result")._repr_html_()
+
+
+def test_batches(tmp_path):
+    for site, seed in (("forest", 1), ("meadow", 2)):
+        (tmp_path / site).mkdir()
+        for year in (2020, 2021):
+            heat, co2 = (
+                fitflux.simulate_tower(
+                    "flux_variance", days=6, start=f"{year}-06-01", seed=seed, model={"scalar": s}
+                )
+                for s in ("heat", "co2")
+            )
+            table = heat.table.assign(CO2_SIGMA=co2.table["CO2_SIGMA"], FC=co2.table["FC"])
+            table.to_csv(f"{site}/{year}.csv")
+    for name, tower in (("heat", heat), ("co2", co2), ("tower", heat)):
+        study = tower.study.updated(**QUICK, data={"path": "forest/2021.csv"})
+        Path(f"{name}.toml").write_text(study.to_toml(tmp_path), encoding="utf-8")
+    (grid,) = (text for _, language, text in blocks("docs/batches.md") if language == "toml")
+    Path("grid.toml").write_text(grid, encoding="utf-8")
+    done = follow("docs/batches.md")["done"]
+    assert set(done.table["scalar"]) == {"heat", "co2"}
+    assert fitflux.load("results/tower_co2_2021_meadow").study.site.canopy_height == 0.4
 
 
 def test_the_demo_says_that_it_is_simulated_and_finds_its_truth(capsys):
