@@ -50,6 +50,31 @@ def test_without_noise_the_ratios_are_those_of_the_true_constants(alpha):
     assert comparison.tests["ratio"].tolist() == approx(expected, rel=1e-4)
 
 
+def test_each_air_has_its_own_ratio_whatever_the_sensors_offsets_and_the_error_in_ustar():
+    ozone, heat = tower("o3", noise="none", days=12), tower("heat", noise="none", days=12)
+    table = joined(ozone, heat)
+    stable = table["H"] + table["LE"] / 14 < 0
+    difference = (table["O3_35m"] - table["O3_24m"]) * np.where(stable, 0.7, 1.3)
+    table["O3_35m"] = table["O3_24m"] + difference + 0.4
+    table["TA_35m"] -= 0.1
+    table["USTAR"] *= np.random.default_rng(0).lognormal(0, 0.2, len(table))
+    tests = fitflux.compare(ozone.study, data=table).tests.query("test == 'shared_phi'")
+    assert [subject.split()[-2] for subject in tests["subject"]] == ["unstable", "stable"]
+    assert tests["ratio"].tolist() == approx([1.3, 0.7], rel=1e-3)
+
+
+def test_a_screen_on_the_size_of_a_flux_does_not_reach_the_regressions(heat):
+    table = joined(heat, tower("o3"), tower("no2")).assign(H_40m=heat.weather["H"])
+    off, on, weather = (
+        fitflux.compare(heat.study.updated(screen=screen, compare={"reference": "o3"}), data=table)
+        for screen in ({"min_abs_h": False}, {"min_abs_h": 40}, {"ustar": [0.4, 2]})
+    )
+    assert on.summary["rows"]["used"] < off.summary["rows"]["used"]
+    pd.testing.assert_frame_equal(on.tests, off.tests)
+    pd.testing.assert_frame_equal(on.nox, off.nox)
+    assert (weather.tests["rows"] < off.tests["rows"]).all()
+
+
 def test_a_gas_with_another_phi_is_told_from_heat_through_the_noise(heat):
     ozone = tower("o3", 1.2)
     tests = fitflux.compare(ozone.study, data=joined(ozone, heat)).tests

@@ -86,6 +86,25 @@ def test_the_counter_gradient_screen_acts_on_every_methods_levels(table):
     assert midnight.to_dict() == approx({"before": (41 + kept) / 2, "after": kept})
 
 
+def test_a_preset_screens_the_methods_of_a_study_without_heights(table):
+    table.loc[table.index[::2], "O3_24.1m"] = 41.0
+    model = {"kind": "flux_variance", "scalar": "o3"}
+    variance = fitflux.Study(site=SITE, model=model, screen={"preset": "wu"})
+    summary = fitflux.compare(variance, data=table.assign(O3_SIGMA=0.5, H=50.0)).summary
+    assert summary["rows"]["dropped"]["gradient: counter_gradient"] > 0
+    assert any("counter_gradient" in warning for warning in summary["warnings"])
+
+
+def test_a_ratio_that_is_easily_misread_has_a_warning(table):
+    def warned(data, words):
+        return [w for w in fitflux.compare(study(), data=data).summary["warnings"] if words in w]
+
+    assert not warned(table, "wrong sign") + warned(table, "partly cancel")
+    (warning,) = warned(table.assign(**{"O3_18.3m": 41.0}), "wrong sign")
+    assert "modified gradient, 18.3 to 29 m" in warning
+    assert warned(table.assign(FO3=table["FO3"] * np.tile([1, 1, -1], ROWS // 3)), "partly cancel")
+
+
 @pytest.mark.parametrize(
     ("columns", "method", "reason"),
     [
@@ -140,7 +159,20 @@ def test_the_folder_holds_the_tables_and_spares_other_files(table, tmp_path):
     page = (tmp_path / "comparison.html").read_text(encoding="utf-8")
     assert "&lt;b&gt;Harvard" in page
     assert "modified Bowen ratio with CO₂, 24.1 to 29 m" in page
+    assert "median ratio" in page
     assert (tmp_path / "summary.json").read_text() == "a fit's"
+
+
+def test_the_page_draws_potential_temperature_and_words_the_screens(table, tmp_path, monkeypatch):
+    drawn = []
+    monkeypatch.setattr("fitflux.report.comparison.picture", lambda f: drawn.append(f) or "")
+    table = table.assign(**{"H": -30.0, "TA_24.1m": 20.02, "TA_29m": 20.0})
+    table.loc[table.index[0], "USTAR"] = 0.1
+    model = {"kind": "gradient", "scalar": "heat", "heights": [24.1, 29]}
+    fitflux.compare(study(model=model, screen={"ustar": [0.2, np.inf]}), tmp_path, data=table)
+    (profile,) = (figure for figure in drawn if "profile" in figure.title)
+    assert profile.panels[0].series[0].y == approx(0.02 - 0.0098 * 4.9)
+    assert "dropped: u* outside 0.2 to " in (tmp_path / "comparison.html").read_text("utf-8")
 
 
 def test_someone_elses_file_is_not_replaced(table, tmp_path):

@@ -11,24 +11,21 @@ from fitflux.models.diagnostics import Series
 from fitflux.models.parameter import Values, literature_values
 from fitflux.study.comparison.jackknife import Jackknife
 from fitflux.study.comparison.methods import method_for
-from fitflux.study.comparison.phi import QuickPhi, heat_phi
+from fitflux.study.comparison.phi import FEWEST_ROWS, PhiRatio, QuickPhi, heat_phi
 from fitflux.study.comparison.regression import robust_line
 from fitflux.study.comparison.tower import Tower, UnsupportedError, span
 from fitflux.study.result import Result
 from fitflux.tower.gathering import has, impossible
-from fitflux.tower.rows import MIDDLE, inverse_length
+from fitflux.tower.rows import MIDDLE
 from fitflux.tower.scalars import HEAT
 from fitflux.tower.variables import levels
 
 Record: TypeAlias = dict[str, Any]
 
 COLUMNS = ("test", "subject", "ratio", "low", "high", "verdict", "rows", "rows_lost", "blocks")
-FEWEST_ROWS = 12
-# Stable air is compared at this ζ, and only if it has rows enough of its own.
-_STABLE_ZETA = 0.25
-# Noise in u* and the fluxes biases a ratio by up to 4 % on simulated towers, so one differs only
-# if its interval keeps further than the first from 1; it agrees only if it keeps within the second.
-_OWN_BIAS, _WIDEST = 0.05, 0.25
+# A ratio differs only if its interval keeps further than the first from 1, so that a long record
+# does not flag what is too small to matter; it agrees only if it keeps within the second.
+_SLIGHT, _WIDEST = 0.05, 0.25
 
 
 def _blocks(tower: Tower, among: Array, fewest: int = FEWEST_ROWS) -> Jackknife:
@@ -39,18 +36,25 @@ def _blocks(tower: Tower, among: Array, fewest: int = FEWEST_ROWS) -> Jackknife:
     return Jackknife.over(tower.problem.all_rows[MIDDLE], among, tower.study.errors.block_days)
 
 
-def _record(tower: Tower, subject: str, jackknife: Jackknife, ratios: Sequence[float]) -> Record:
+def _record(
+    tower: Tower,
+    subject: str,
+    jackknife: Jackknife,
+    ratios: Sequence[float],
+    part: Array | bool = True,
+) -> Record:
+    """``part`` marks the rows that this ratio is about, where the test has several."""
     ratio, low, high = jackknife.interval(ratios)
     agreement = "agree" if low > 1 - _WIDEST and high < 1 + _WIDEST else "undecided"
-    rows = int(jackknife.samples[0].sum())
+    rows = jackknife.samples[0]
     return {
         "subject": subject,
         "ratio": ratio,
         "low": low,
         "high": high,
-        "verdict": "differ" if low > 1 + _OWN_BIAS or high < 1 - _OWN_BIAS else agreement,
-        "rows": rows,
-        "rows_lost": int(tower.problem.used.sum()) - rows,
+        "verdict": "differ" if low > 1 + _SLIGHT or high < 1 - _SLIGHT else agreement,
+        "rows": int((rows & part).sum()),
+        "rows_lost": int((tower.tested & ~rows).sum()),
         "blocks": len(jackknife.samples) - 1,
     }
 
@@ -63,21 +67,18 @@ def shared_phi(tower: Tower) -> tuple[list[Record], list[Series]]:
     heat = tower.scalar != HEAT and not tower.settings.reference and tower.has_levels(HEAT, heights)
     scalars = tower.scalar, HEAT if heat else tower.reference(heights)
     own, other = (QuickPhi(tower, tower.gradient(scalar, heights)) for scalar in scalars)
-    both = own.usable & other.usable
-    jackknife = _blocks(tower, both)
-    fits = [(own.values(sample), other.values(sample)) for sample in jackknife.samples]
-
-    def record(air: str, zeta: float) -> Record:
-        shape = own.model.functions.stable_shape_h(zeta)
-        with np.errstate(all="ignore"):
-            ratios = [np.divide(*(v["alpha"] + v["beta"] * shape for v in pair)) for pair in fits]
-        subject = f"Φ of {scalars[0].label} over that of {scalars[1].label}, {span(heights)}, {air}"
-        return _record(tower, subject, jackknife, ratios)
-
-    records = [record("neutral and unstable air", 0.0)]
-    if (both & (inverse_length(own.rows, tower.site) > 0)).sum() >= FEWEST_ROWS:
-        records.append(record(f"ζ = {_STABLE_ZETA}", _STABLE_ZETA))
-    return records, [own.by_stability(both), other.by_stability(both)]
+    ratio = PhiRatio(tower, own, other)
+    jackknife = _blocks(tower, ratio.usable)
+    ratios = np.array([ratio.values(sample) for sample in jackknife.samples]).T
+    subject = f"Φ of {scalars[0].label} over that of {scalars[1].label}, {span(heights)}"
+    records = [
+        _record(tower, f"{subject}, {name} air", jackknife, values, air)
+        for name, air, values in zip(("unstable", "stable"), ratio.airs, ratios, strict=True)
+        if (air & ratio.usable).sum() >= FEWEST_ROWS
+    ]
+    if not records:
+        raise UnsupportedError(f"neither stable nor unstable air has {FEWEST_ROWS} rows.")
+    return records, [own.by_stability(ratio.usable), other.by_stability(ratio.usable)]
 
 
 def _slope(y: Array, x: Array, instrument: Array, among: Array) -> float:
@@ -99,7 +100,7 @@ def mean_of_intervals(tower: Tower, results: Sequence[Result]) -> list[Record]:
     model = tower.gradient(tower.scalar, heights)
     method, measured = method_for(tower, model), tower.problem.all_rows[model.flux_column]
     literature = literature_values(model.parameters())
-    complete = tower.problem.used & np.isfinite(method.plain(literature))
+    complete = tower.tested & np.isfinite(method.plain(literature))
     instrument = tower.beside(measured, complete)
     jackknife = _blocks(tower, complete & np.isfinite(instrument))
 
@@ -126,7 +127,7 @@ def constant_flux(tower: Tower) -> list[Record]:
         # A level that stands in for the flux itself is no second measurement.
         if np.array_equal(own, other, equal_nan=True):
             continue
-        complete = tower.problem.used & np.isfinite(own + other)
+        complete = tower.tested & np.isfinite(own + other)
         instrument = tower.beside(own + other, complete)
         # A pair with too few rows is undecided, and leaves the other pairs their test.
         jackknife = _blocks(tower, complete & np.isfinite(instrument), fewest=0)

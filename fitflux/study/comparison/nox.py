@@ -9,10 +9,9 @@ import pandas as pd
 
 from fitflux.arrays import Array
 from fitflux.models.diagnostics import Figure, Panel, Series, bin_means
-from fitflux.study.comparison.assumptions import FEWEST_ROWS
 from fitflux.study.comparison.jackknife import Jackknife
 from fitflux.study.comparison.methods import method_for
-from fitflux.study.comparison.phi import heat_phi
+from fitflux.study.comparison.phi import FEWEST_ROWS, heat_phi
 from fitflux.study.comparison.regression import robust_line
 from fitflux.study.comparison.summaries import counted, daily_cycle
 from fitflux.study.comparison.tower import Tower, UnsupportedError, span

@@ -19,40 +19,50 @@ from fitflux.tower.rows import inverse_length, take
 from fitflux.tower.scalars import HEAT
 from fitflux.tower.screens import first_reasons
 
+FEWEST_ROWS = 12
+
 
 class QuickPhi:
-    """``usable`` rows pass the study's screens, are complete, and have a neighbour like that."""
+    """``complete`` rows are screened and have every column; ``usable`` ones have such a neighbour.
+
+    Each row's equation is divided by its resistance, so that the residual is a flux. Noise in u*
+    and L then biases the constants just as much as they need to give unbiased fluxes from that
+    same u* and L. They serve that purpose, and are not the true constants that a fit estimates.
+    """
 
     def __init__(self, tower: Tower, model: Gradient) -> None:
         self.model, self.literature = model, literature_values(model.parameters())
         columns = [model.flux_column, *model.needs().drivers]
         self.rows = rows = tower.rows(columns, f"the Φ of {model.scalar.label}")
         reasons = first_reasons(len(tower.table), unusable(rows, columns))
-        complete = tower.problem.used & (reasons == "") & (rows["USTAR"] > 0)
+        self.complete = tower.tested & (reasons == "") & (rows["USTAR"] > 0)
+        functions, d = model.functions, model.site.d
 
-        def unit(key: str) -> list[Array]:
-            """The model is linear in alpha and beta: this is the difference that one unit makes."""
-            values = {
-                name: float(name == getattr(i, key)) for i in model.intervals for name in i[2:]
-            }
-            return model.expected(self.literature | values, model.prepare(rows, {}))
+        def resistance(alpha: float, beta: float) -> Array:
+            drivers = rows["USTAR"], inverse_length(rows, model.site), alpha, beta, functions
+            return np.array(
+                [gradient.resistance(i.lower - d, i.upper - d, *drivers) for i in model.intervals]
+            )
 
         with np.errstate(all="ignore"):
-            self.differences = model.differences(rows)
-            self.terms = np.stack([unit("alpha"), unit("beta"), unit("offset")], axis=1)
-            self.instruments = np.apply_along_axis(tower.beside, -1, self.terms, complete)
-        self.usable = complete & np.isfinite(self.instruments).all(axis=(0, 1))
+            self.flux, self.differences = model.kinematic_flux(rows), model.differences(rows)
+            self.resistances = resistance(functions.prandtl, functions.beta_h)
+            # The model is linear: these are the differences that a unit of each constant makes.
+            units = [-self.flux * resistance(1, 0), -self.flux * resistance(0, 1)]
+            terms = np.stack([*units, np.ones_like(self.resistances)], axis=1)
+            self.terms = terms / self.resistances[:, None]
+            self.responses = self.differences / self.resistances
+            self.instruments = np.apply_along_axis(tower.beside, -1, self.terms, self.complete)
+        self.usable = self.complete & np.isfinite(self.instruments).all(axis=(0, 1))
 
     def values(self, among: Array) -> Values:
         """Each interval's alpha, beta and offset. Beta is the literature's if no row is stable."""
         values = dict(self.literature)
-        parts = zip(
-            self.model.intervals, self.differences, self.terms, self.instruments, strict=True
-        )
-        for interval, difference, terms, instruments in parts:
+        parts = zip(self.model.intervals, self.responses, self.terms, self.instruments, strict=True)
+        for interval, response, terms, instruments in parts:
             rows = among & self.usable
             free = np.flatnonzero((terms[:, rows] * instruments[:, rows]).any(axis=1) | [1, 0, 1])
-            line = robust_line(difference[rows], terms[free][:, rows], instruments[free][:, rows])
+            line = robust_line(response[rows], terms[free][:, rows], instruments[free][:, rows])
             values |= {interval[2:][term]: value for term, value in zip(free, line, strict=True)}
         return values
 
@@ -64,14 +74,54 @@ class QuickPhi:
         zeta = gradient.effective_height(lower, upper) * inverse_length(rows, model.site)
         difference = self.differences[0][among] - self.values(among)[interval.offset]
         phi = gradient.observed_phi(
-            lower,
-            upper,
-            rows["USTAR"],
-            difference,
-            model.kinematic_flux(rows),
-            model.functions.kappa,
+            lower, upper, rows["USTAR"], difference, self.flux[among], model.functions.kappa
         )
         return bin_means(model.scalar.label, zeta[large], phi[large])
+
+
+class PhiRatio:
+    """One scalar's Φ over another's across one interval, in unstable air and in stable air.
+
+    With differences Δ, sensor offsets o and fluxes F, (Δ₁ − o₁) F₂ = ratio (Δ₂ − o₂) F₁. Neither
+    u* nor L is in that, and no product has two fluxes, so their noise leaves no bias. It does
+    bias a ratio of two fitted Φ, as H is in heat's L and in its flux alike.
+    """
+
+    def __init__(self, tower: Tower, own: QuickPhi, other: QuickPhi) -> None:
+        both = own.complete & other.complete
+        with np.errstate(all="ignore"):
+            flux, other_flux, resistance, inverse = (
+                tower.beside(values, both)
+                for values in (
+                    own.flux, other.flux, own.resistances[0], inverse_length(own.rows, tower.site)
+                )
+            )  # fmt: skip
+            self.usable = both & np.isfinite(resistance)
+            # The neighbours also say which air a row is in and how large its error is likely to
+            # be, so that neither depends on the row's own error.
+            self.airs = np.array([inverse <= 0, inverse > 0])
+            spread = resistance * self._size(flux) * self._size(other_flux)
+            self.response = own.differences[0] * other.flux / spread
+            self.terms = np.array([other.differences[0] * own.flux, own.flux, other.flux]) / spread
+            self.instruments = np.array([resistance * flux * other_flux, flux, other_flux]) / spread
+
+    def _size(self, flux: Array) -> Array:
+        """Errors grow with a flux, from a floor."""
+        return np.hypot(flux, np.median(np.abs(flux[self.usable])) if self.usable.any() else 0)
+
+    def values(self, among: Array) -> Array:
+        """The two ratios; NaN for an air with too few rows."""
+        enough = (self.airs & among).sum(axis=1) >= FEWEST_ROWS
+        rows = among & self.airs[enough].any(axis=0)
+        airs = self.airs[enough][:, rows]
+        # Each air has its own ratio and ratio × o₂; they share o₁.
+        terms, instruments = (
+            np.vstack([each[0] * airs, each[1] * airs, each[2]])
+            for each in (self.terms[:, rows], self.instruments[:, rows])
+        )
+        ratios = np.full(2, np.nan)
+        ratios[enough] = robust_line(self.response[rows], terms, instruments)[: len(airs)]
+        return ratios
 
 
 def heat_phi(

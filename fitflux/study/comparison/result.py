@@ -24,7 +24,7 @@ _TABLES = {
     "comparison-nox-fluxes.csv": "nox_fluxes",
 }
 FILES = (MARKER, REPORT, *_TABLES)
-_SHOWN = ["p10", "median", "p90", "trimmed_mean", "ratio", "ratio_low", "ratio_high", "r"]
+_SHOWN = ["median", "trimmed_mean", "ratio", "ratio_low", "ratio_high", "median_ratio", "mae", "r"]
 
 
 @dataclass(frozen=True, eq=False, repr=False)

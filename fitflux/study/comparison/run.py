@@ -16,6 +16,7 @@ from fitflux.models.diagnostics import Figure, Panel, Series
 from fitflux.study.comparison import assumptions, methods, summaries
 from fitflux.study.comparison.methods import Estimate
 from fitflux.study.comparison.nox import has_nitrogen_oxides, nox_budget
+from fitflux.study.comparison.phi import FEWEST_ROWS
 from fitflux.study.comparison.result import FORMAT_VERSION, Comparison
 from fitflux.study.comparison.summaries import MEASURED
 from fitflux.study.comparison.tower import Tower, UnsupportedError
@@ -82,7 +83,7 @@ class _Run:
             if (estimate := self.attempt(name, make)) is None:
                 continue
             lost = self.used & (estimate.reasons != "")
-            if (left := self.used.sum() - lost.sum()) < assumptions.FEWEST_ROWS:
+            if (left := self.used.sum() - lost.sum()) < FEWEST_ROWS:
                 why = next(iter(summaries.counted(estimate.reasons[lost])), "too few rows")
                 self.left_out[name] = f"it would leave {left} rows to compare, mostly for: {why}."
                 continue
@@ -125,7 +126,7 @@ class _Run:
         nox_table = (
             nox.table if nox else pd.DataFrame(columns=["quantity", "unit", "value", "low", "high"])
         )
-        summary = self.summary(list(estimates), times[used]) | {
+        summary = self.summary(statistics, times[used]) | {
             "methods": statistics.to_dict("index"),
             "tests": records,
             "nox": nox and nox.about | {"budget": nox.table.to_dict("records")},
@@ -156,17 +157,21 @@ class _Run:
         )
         return summaries.profile_cycle(levels, hour_of_day(rows), before, self.used & before)
 
-    def summary(self, names: list[str], times: pd.DatetimeIndex) -> dict[str, Any]:
+    def summary(self, statistics: pd.DataFrame, times: pd.DatetimeIndex) -> dict[str, Any]:
         tower, problem = self.tower, self.tower.problem
         warnings = findings(tower.table, tower.study, tower.gatherer.sources)
+        # A method's own screen is counted as "method: screen".
+        screens = {rule.name for rule in problem.rules}
+        screens |= {why.rpartition(": ")[2] for why in set(self.reasons)}
         warnings += [
-            f"The screen {rule.name} picks rows by the quantities being compared, which moves the "
+            f"The screen {name} picks rows by the quantities being compared, which moves the "
             "ratios. Compare without it too."
-            for rule in problem.rules
-            if rule.name in ON_THE_GRADIENT
+            for name in ON_THE_GRADIENT
+            if name in screens
         ]
+        warnings += summaries.cautions(statistics)
         notes = [*problem.notes, *tower.gatherer.notes]
-        for name, result in ((n, r) for n, r in self.results.items() if n in names):
+        for name, result in ((n, r) for n, r in self.results.items() if n in statistics.index):
             if not result.converged:
                 warnings.append(f"The fit behind {name} did not converge.")
             if name.startswith("calibrated") and (seen := methods.rows_in_fit(result, times)):

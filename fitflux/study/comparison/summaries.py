@@ -33,6 +33,21 @@ def statistics(values: pd.DataFrame, middles: Array, block_days: float | None) -
     return table.rename_axis("method")
 
 
+def cautions(statistics: pd.DataFrame) -> list[str]:
+    """Where the table of `statistics` is easily misread."""
+    found = [
+        f"Most rows have the wrong sign by the {label}. Check the sensors for an offset."
+        for label in statistics.loc[statistics["median_ratio"] < 0, "label"]
+    ]
+    lower, upper = statistics.loc[statistics.index == MEASURED, ["p25", "p75"]].iloc[0]
+    if lower < 0 < upper:
+        found.append(
+            "Upward and downward fluxes partly cancel in the trimmed means, so their ratio can lie "
+            "far from that of a typical row. Read it with the median ratio and the daily cycle."
+        )
+    return found
+
+
 def _cycle(values: pd.DataFrame, groups: Array, name: str) -> pd.DataFrame:
     grouped = values.groupby(groups)
     return grouped.agg(trimmed_mean).assign(rows=grouped.size()).rename_axis(name)

@@ -1,6 +1,7 @@
 """A study's screened table, and the levels and scalars in it that a comparison can use."""
 
 from collections.abc import Iterable, Sequence
+from functools import cached_property
 from typing import cast
 
 import numpy as np
@@ -15,9 +16,11 @@ from fitflux.study.spec import Study
 from fitflux.tower.gathering import Gatherer, has, period_of
 from fitflux.tower.rows import Rows
 from fitflux.tower.scalars import Scalar, scalar_named
+from fitflux.tower.screens import ON_THE_FLUX
 from fitflux.tower.variables import level_name, levels
 
 _REFERENCES = ("co2", "heat", "h2o")
+_ON_THE_SIZE = ("min_abs_h", *ON_THE_FLUX)
 
 
 class UnsupportedError(InputError):
@@ -34,6 +37,20 @@ class Tower:
         self.step = period_of(self.table).to_timedelta64()
         self.gatherer = Gatherer(self.table, self.site)
         self._check_settings()
+
+    @cached_property
+    def tested(self) -> Array:
+        """The rows for a regression: those that pass every screen but the ones on a flux's size.
+
+        Such a screen keeps the rows whose random error made the flux larger, which biases a slope.
+        It guards against dividing by a small flux, and no regression here does that.
+        """
+        problem = self.problem
+        kept = np.isin(problem.reasons, ["", *_ON_THE_SIZE])
+        with np.errstate(all="ignore"):
+            for rule in (rule for rule in problem.rules if rule.name not in _ON_THE_SIZE):
+                kept &= ~rule.drops(problem.all_rows)
+        return kept
 
     def _check_settings(self) -> None:
         """What the user stated must hold: only a default is ever left out."""
