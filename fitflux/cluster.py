@@ -163,7 +163,13 @@ def local_cluster(workers: int) -> Iterator[Any]:
         stack.callback(
             _put_back, {name: os.environ.get(name) for name in [*environment, "PYTHONHASHSEED"]}
         )
-        stack.enter_context(dask.config.set({"distributed.nanny.pre-spawn-environ": environment}))
+        settings = {
+            "distributed.nanny.pre-spawn-environ": environment,
+            # Dask gives up a worker for good if it is absent 15 s after a death, as one that is
+            # slow to restart, or has died again, may be.
+            "distributed.deploy.lost-worker-timeout": "1000 days",
+        }
+        stack.enter_context(dask.config.set(settings))
         try:
             cluster = LocalCluster(
                 n_workers=workers,

@@ -232,7 +232,9 @@ def test_on_a_local_cluster_a_study_that_kills_its_worker_fails_alone(
     )
     environment = {k: v for k, v in os.environ.items() if not k.startswith("__DASK")}
     studies = {"fatal": fatal(deaths=9, early=True), "next": study}
-    done = fitflux.fit_batch(studies, tmp_path, workers=1)
+    # As on a busy machine, where a worker takes longer to restart than Dask will wait.
+    with dask.config.set({"distributed.deploy.lost-worker-timeout": "1ms"}):
+        done = fitflux.fit_batch(studies, tmp_path, workers=1)
     assert list(done.failed) == ["fatal"]
     assert "its worker died" in done.failed["fatal"]
     assert fitflux.load(tmp_path / "next").converged
