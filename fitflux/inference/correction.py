@@ -114,7 +114,11 @@ class _Drivers:
                 self.expected(rows | {noise.column: self.moved(noise, rows, k * sd)}, centre)
                 for k in (1, -1)
             ]
-            for doubt, middle, above, below in zip(doubts, expected, *ends, strict=True):
+            for response, doubt, middle, above, below in zip(
+                self.plain.model.responses(), doubts, expected, *ends, strict=True
+            ):
+                if not response.timed:
+                    continue
                 reach = _finite((above - below) / 2)
                 doubt.variance += reach**2
                 doubt.bend += _finite((above + below) / 2 - middle)
