@@ -283,7 +283,16 @@ def apply(
     budgets = out.parent / f"{out.stem}-budgets.csv"
     _refuse_to_overwrite(out, files, "TIMESTAMP_END,flux,flux_low,flux_high,.*,flag,reason$")
     _refuse_to_overwrite(budgets, files, "period,start,end,total,low,high,unit,coverage,")
-    applied = fitflux.load(result).apply(_read_files(files) if _is_study(files) else files)
+    calibration = fitflux.load(result)
+    if _is_study(files):
+        from fitflux.study.messages import blaming
+
+        with blaming(files[0]):
+            data = fitflux.Study.load(files[0]).data
+            # With no keyword at all, the file would be read as the calibration's was.
+            applied = calibration.apply(data.files(), **{"columns": {}} | data.reading_options())
+    else:
+        applied = calibration.apply(files)
     write_text(csv_text(applied.fluxes, index=True), out)
     write_text(csv_text(applied.budgets, index=False), budgets)
     typer.echo(applied_text(applied.fluxes, applied.budgets, applied.notes))

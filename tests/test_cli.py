@@ -230,6 +230,23 @@ def test_apply_writes_two_files_and_replaces_only_its_own(run, study, tmp_path):
     assert visible(tmp_path) == before
 
 
+def test_apply_reads_a_file_as_its_own_study_says_and_not_as_the_calibrations(run, study):
+    fitflux.fit(study(data={"time": {"shift_hours": 3}}), "result")
+    firsts = []
+    for source in (study(), "tower.csv"):
+        assert run("apply", "result", source, "--out", "fluxes.csv").status == 0
+        firsts.append(pd.read_csv("fluxes.csv").TIMESTAMP_END[0])
+    assert firsts == ["2021-05-01 00:30:00", "2021-05-01 03:30:00"]
+
+
+def test_compare_sets_a_calibration_beside_the_published_method(run, study):
+    fitflux.save(fitted("gradient"), "result")
+    outcome = run("compare", study(), "--out", "compared", "--result", "result")
+    assert (outcome.status, outcome.err) == (0, "")
+    errors = pd.read_csv("compared/comparison.csv", index_col=0)["mae"]
+    assert errors["calibrated_gradient"] < errors["gradient"]
+
+
 def test_apply_where_no_row_has_a_flux(run, study):
     fitflux.save(fitted("gradient"), "result")
     study(lambda table: table.assign(TA_24m=np.nan))

@@ -11,6 +11,7 @@ from fitflux.arrays import Array
 from fitflux.errors import InputError
 from fitflux.inference import arviz_bridge
 from fitflux.study.problem import build_space
+from fitflux.study.sections import Data
 from fitflux.study.spec import Study
 
 if TYPE_CHECKING:
@@ -107,14 +108,19 @@ class Result:
                 " study."
             )
         space, points = build_space(self.study, model), self.points()
-        table = self.study.data.read_another(data, reading)
+        table = self._data.read_another(data, reading)
         draws = [space.values(point) for point in some_draws(points)]
         spread = Spread.from_json(self.details["spread"])
         applied = apply(self.study, model, space.values(self.applied_point()), draws, spread, table)
         return replace(applied, notes=self._cautions(table, reading) + applied.notes)
 
+    @property
+    def _data(self) -> Data:
+        """How the calibration's data were read, which the saved study of a DataFrame omits."""
+        return Data(**self.details["reading"]) if "reading" in self.details else self.study.data
+
     def _cautions(self, table: pd.DataFrame, reading: dict[str, Any]) -> list[str]:
-        verdict, clock, cautions = self.summary["verdict"], self.study.data.time, []
+        verdict, clock, cautions = self.summary["verdict"], self._data.time, []
         if verdict["level"] == "poor":
             cautions.append(f"The calibration's verdict: {verdict['headline']} {verdict['text']}")
         if clock and clock.origin and not reading and table.attrs.get("files"):

@@ -26,15 +26,26 @@ class Data(FileSpec):
     def reading_options(self) -> dict[str, Any]:
         return {k: v for k, v in self if k not in ("path", "start", "end") and v not in (None, {})}
 
+    def files(self) -> str | list[str]:
+        if not self.path:
+            raise InputError('[data] path is missing. Add path = "your file" under [data].')
+        return self.path
+
     def read(self, source: Any = None) -> pd.DataFrame:
         """The tower table of ``path``, or of another source."""
-        if source is None and not self.path:
-            raise InputError('[data] path is missing. Add path = "your file" under [data].')
-        return read(self.path if source is None else source, **self.reading_options())
+        if isinstance(source, pd.DataFrame) and (done := source.attrs.get("settings")):
+            return read(source, **self._options_beyond(done))
+        return read(self.files() if source is None else source, **self.reading_options())
+
+    def _options_beyond(self, done: dict[str, Any]) -> dict[str, Any]:
+        """What a table was read with stands, so that nothing is converted or shifted twice."""
+        options = {key: value for key, value in self.reading_options().items() if key not in done}
+        mapped = done.get("columns", {})
+        return options | {"columns": {k: v for k, v in self.columns.items() if k not in mapped}}
 
     def read_another(self, source: Any, options: dict[str, Any]) -> pd.DataFrame:
         """Another file like the study's, though it may lack some of the mapped columns."""
-        if options or (isinstance(source, pd.DataFrame) and "format" in source.attrs):
+        if options:
             return read(source, **options)
         try:
             return self.read(source)

@@ -39,10 +39,14 @@ T = TypeVar("T")
 
 def store(result: Result, report: str, folder: OutputFolder) -> None:
     """Write a result and its report into a claimed folder."""
-    study, files = result.study, {}
+    study, details, files = result.study, result.details, {}
     if result.table is not None:
         files[INPUT_TABLE] = table_text(result.table).encode()
-        # The table is saved as it was read, so it needs none of the options that read it.
+        # The table is saved as it was read, so it needs none of the options that read it. Other
+        # data, which the result is applied to, still do.
+        if options := study.data.reading_options():
+            reading = study.data.model_dump(mode="json", include=set(options), exclude_none=True)
+            details = details | {"reading": reading}
         data = {
             "path": folder.path.resolve() / INPUT_TABLE,
             "start": study.data.start,
@@ -59,7 +63,7 @@ def store(result: Result, report: str, folder: OutputFolder) -> None:
         "study.toml": toml.encode(),
         "rows.csv": csv_text(result.rows, index=False).encode(),
         # study.toml invites editing, so the study that gave the result is kept here too.
-        "details.json": json_bytes(result.details | {"study": toml}, indent=None),
+        "details.json": json_bytes(details | {"study": toml}, indent=None),
     }
     sums = {name: checksum(content) for name, content in files.items()}
     # An earlier run's input table stays, since this study may be reading it.

@@ -54,6 +54,8 @@ def read(
     given_time = validated(TimeSpec, time or {}, "[data.time]")
     options = validated(FileSpec, file_options, "[data]")
     settings = _settings(mapping, given_time, options)
+    if _is_table(source):
+        _check_step(source)  # type: ignore[arg-type]
     # Reading a table again as it was first read must not convert or shift it twice.
     if _is_table(source) and settings in ({}, source.attrs.get("settings")):  # type: ignore[union-attr]
         return source.copy()  # type: ignore[union-attr]
@@ -66,9 +68,24 @@ def read(
         table.attrs = _attrs(table, parts, step, notes)
         found = [finding.message for finding in check_units(table)]
     table.attrs["notes"] = list(dict.fromkeys(table.attrs["notes"] + found))
-    if settings:
-        table.attrs["settings"] = settings
+    before = source.attrs.get("settings", {}) if isinstance(source, pd.DataFrame) else {}
+    if settings or before:
+        mapped = before.get("columns", {}) | settings.get("columns", {})
+        table.attrs["settings"] = before | settings | ({"columns": mapped} if mapped else {})
     return table
+
+
+def _check_step(table: pd.DataFrame) -> None:
+    """pandas keeps ``attrs`` through a resampling, and a stale step would scale every budget."""
+    gaps, stated = table.index.to_series().diff().dropna(), table.attrs["step_minutes"]
+    if not stated or len(gaps) < 3 or (gaps == pd.Timedelta(minutes=stated)).any():
+        return
+    if (gaps == (usual := gaps.mode()[0])).mean() > 0.5:
+        raise InputError(
+            f"the table's rows are {minutes(usual):g} minutes apart, but it was read with periods "
+            f'of {stated:g}. If you resampled it, set table.attrs["step_minutes"] = '
+            f'{minutes(usual):g}. If rows are left out, use table.asfreq("{stated:g}min").'
+        )
 
 
 def _settings(mapping: dict[str, ColumnSpec], time: TimeSpec, options: FileSpec) -> dict[str, Any]:

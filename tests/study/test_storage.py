@@ -82,6 +82,7 @@ def test_the_saved_study_of_a_dataframe_repeats_the_run_after_a_move(tmp_path):
     first = fitflux.fit(study, tmp_path / "first", data=frame)
     moved = (tmp_path / "first").rename(tmp_path / "moved")
     table = (moved / "input-table.csv").read_bytes()
+    pd.testing.assert_frame_equal(fitflux.load(moved).predict(frame), first.predict(frame))
     # The file's name and format, and what the reader said of it, are all that may differ.
     assert_same(fitflux.fit(moved / "study.toml", moved), first, but=("data", "notes"))
     assert (moved / "input-table.csv").read_bytes() == table
