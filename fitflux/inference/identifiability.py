@@ -7,7 +7,7 @@ import numpy as np
 
 from fitflux.arrays import Array
 from fitflux.inference.likelihood import Likelihood
-from fitflux.inference.optimum import optimise
+from fitflux.inference.optimum import gradient_and_curvature, optimise
 from fitflux.inference.posterior import Posterior
 from fitflux.inference.space import Space
 
@@ -15,6 +15,8 @@ from fitflux.inference.space import Space
 _WEAK, _UNIDENTIFIED = 0.3, 0.7
 # A median within this many sd of a limit means that the limit shapes the posterior.
 _NEAR_BOUND = 2.0
+# A shift of this many sd, forced by another parameter's limit, spoils an interval.
+_HELD_BACK = 1.5
 _WIDE_RATIO = 3.0
 _LEANS, _LOCKED = 0.7, 0.98
 
@@ -31,8 +33,10 @@ def verdicts(posterior: Posterior, draws: Array) -> list[Verdict]:
     own = [_own_verdict(posterior, draws, axis) for axis in range(posterior.ndim)]
     correlation = np.abs(np.atleast_2d(np.corrcoef(draws.T))) - np.eye(posterior.ndim)
     doubtful = np.array([verdict.verdict != "identified" for verdict in own])
-    result = []
+    held_back, result = _held_back(posterior, draws), []
     for axis, verdict in enumerate(own):
+        if verdict.verdict == "identified":
+            verdict = held_back.get(axis, verdict)
         leaning = np.nan_to_num(correlation[axis]) / np.where(doubtful, _LEANS, _LOCKED)
         partner = int(leaning.argmax())
         if verdict.verdict == "identified" and leaning[partner] > 1:
@@ -52,13 +56,29 @@ def verdicts(posterior: Posterior, draws: Array) -> list[Verdict]:
 def _own_verdict(posterior: Posterior, draws: Array, axis: int) -> Verdict:
     space = posterior.space
     parameter = space.varying[axis]
-    median, sd = np.median(draws, axis=0), draws[:, axis].std()
-    kept = sd / _prior_sd(posterior)[axis]
+    kept = draws[:, axis].std() / _prior_sd(posterior)[axis]
     low, high = np.quantile(space.to_natural(draws)[:, axis], [0.05, 0.95])
     width = f"its posterior is {kept:.0%} as wide as its prior"
     if kept > _UNIDENTIFIED:
         return Verdict("unidentified", f"The data say little about it: {width}.", parameter.remedy)
 
+    if at_limit := _at_limit(posterior, draws, axis):
+        return at_limit
+    if kept > _WEAK:
+        return Verdict("weak", f"The prior still matters: {width}.", parameter.remedy)
+    if parameter.min >= 0 and high > _WIDE_RATIO * low:
+        return Verdict(
+            "weak", f"Its interval spans a factor of {high / low:.1f}.", parameter.remedy
+        )
+    share = f"{kept:.0%}" if kept >= 0.01 else "under 1%"
+    return Verdict(
+        "identified", f"The data narrow it to {share} of its prior's width, clear of its bounds."
+    )
+
+
+def _at_limit(posterior: Posterior, draws: Array, axis: int) -> Verdict | None:
+    space, parameter = posterior.space, posterior.space.varying[axis]
+    median, sd = np.median(draws, axis=0), draws[:, axis].std()
     ends = np.tile(median, (2, 1))
     ends[:, axis] += np.array([-1, 1]) * _NEAR_BOUND * sd
     for outside, side, bound in (
@@ -78,16 +98,30 @@ def _own_verdict(posterior: Posterior, draws: Array, axis: int) -> Verdict:
             else f"It runs against the model's limit ({model.condition})."
         )
         return Verdict("weak", reason, parameter.remedy)
-    if kept > _WEAK:
-        return Verdict("weak", f"The prior still matters: {width}.", parameter.remedy)
-    if parameter.min >= 0 and high > _WIDE_RATIO * low:
-        return Verdict(
-            "weak", f"Its interval spans a factor of {high / low:.1f}.", parameter.remedy
+    return None
+
+
+def _held_back(posterior: Posterior, draws: Array) -> dict[int, Verdict]:
+    """The parameters that make up for another one's limit.
+
+    Their draws show no correlation with it, since it cannot move. A Newton step that ignores the
+    limits shows where they would go.
+    """
+    pinned = [name for i, name in enumerate(posterior.names) if _at_limit(posterior, draws, i)]
+    if not pinned:
+        return {}
+    gradient, curvature = gradient_and_curvature(posterior.likelihood, posterior.centre)
+    step = np.linalg.solve(curvature + posterior.space.prior_precision, gradient)
+    names = " and ".join(pinned)
+    return {
+        axis: Verdict(
+            "weak",
+            f"It makes up for the limit on {names}: without that it would move {move:.0f} sd.",
+            f"a wider bound on {names} if that is physical",
         )
-    share = f"{kept:.0%}" if kept >= 0.01 else "under 1%"
-    return Verdict(
-        "identified", f"The data narrow it to {share} of its prior's width, clear of its bounds."
-    )
+        for axis, move in enumerate(np.abs(step) / draws.std(axis=0))
+        if move > _HELD_BACK
+    }
 
 
 def _prior_sd(posterior: Posterior) -> Array:

@@ -48,7 +48,7 @@ def optimise(likelihood: Likelihood, start: Array, tolerance: float = 1e-3) -> A
 
     def jacobian(parameters: lmfit.Parameters) -> Array:
         box = _point(parameters)
-        gradient, curvature = _gradient_and_curvature(likelihood, box)
+        gradient, curvature = gradient_and_curvature(likelihood, box)
         first_row = gradient / residual(parameters)[0]
         sizes, axes = np.linalg.eigh(curvature - np.outer(first_row, first_row))
         return np.vstack([first_row, np.sqrt(np.maximum(sizes, 0.0))[:, None] * axes.T])
@@ -69,7 +69,7 @@ def optimise(likelihood: Likelihood, start: Array, tolerance: float = 1e-3) -> A
     return end if likelihood.valid(end[None])[0] else start
 
 
-def _gradient_and_curvature(likelihood: Likelihood, box: Array) -> tuple[Array, Array]:
+def gradient_and_curvature(likelihood: Likelihood, box: Array) -> tuple[Array, Array]:
     """Of minus the log density, with a curvature that is never negative."""
     space = likelihood.space
     gradient = space.prior_residuals(box) * space.inverse_sd

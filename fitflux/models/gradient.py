@@ -95,6 +95,15 @@ class Gradient(ProfileMethod):
     def responses(self) -> list[Response]:
         return self.difference_responses()
 
+    def notes(self, rows: Rows) -> list[str]:
+        top = self.site.canopy_height
+        if top is None or self.heights[0] >= top:
+            return []
+        return [
+            f"The level at {self.heights[0]:g} m is inside the canopy of {top:g} m, where the "
+            'gradient method does not hold. Check the heights, or use kind = "mgm".'
+        ]
+
     def observed(self, rows: Rows) -> list[Array]:
         return self.differences(rows)
 

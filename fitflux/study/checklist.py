@@ -6,7 +6,9 @@ from fitflux.inference.sampler import ESS_LIMIT, R_HAT_LIMIT
 
 _FEWEST_BLOCKS = 4.0
 _LEAST_CORRELATION, _USELESS_CORRELATION = 0.7, 0.4
-_RATIO_RANGE = (0.85, 1.15)
+_RATIO_RANGE, _USELESS_RATIO = (0.85, 1.15), 2.0
+# Below this, a measured gradient or σ is nearly all error.
+_LEAST_RESPONSE_CORRELATION = 0.2
 _COVERAGE_RANGE = (0.85, 0.95)
 _LEAST_P = 0.01
 # Beyond this share of a constant, the correction is itself in doubt.
@@ -76,10 +78,29 @@ def checklist(summary: dict[str, Any]) -> list[dict[str, Any]]:
             )
         )
         lines += [
+            *_response_lines(summary),
             _correction_line(summary),
             *(_split_line(summary, name) for name in ("season", "wind sector")),
         ]
     return lines + (_skill_lines(summary) if summary["skill"] else [])
+
+
+def _response_lines(summary: dict[str, Any]) -> list[dict[str, Any]]:
+    """With a dead sensor, u* and the sign alone can make a flux that follows the measured one."""
+    responses = [each for each in summary["errors"]["responses"] if each["r"] is not None]
+    if not responses:
+        return []
+    worst = min(responses, key=lambda each: each["r"])
+    return [
+        _line(
+            "Correlation of the measured response with the fitted one",
+            worst["r"],
+            f"≥ {_LEAST_RESPONSE_CORRELATION}",
+            worst["r"] >= _LEAST_RESPONSE_CORRELATION,
+            f"The measured {worst['name']} hardly follows the model: check the sensor.",
+            grave=True,
+        )
+    ]
 
 
 def _correction_line(summary: dict[str, Any]) -> dict[str, Any]:
@@ -121,7 +142,9 @@ def _skill_lines(summary: dict[str, Any]) -> list[dict[str, Any]]:
     scores, label = (
         (skill["cross_validated"], "held out") if held_out else (skill["calibrated"], "as fitted")
     )
-    r, ratio, published = scores["r"], scores["median_ratio"], skill["literature"]["mae"]
+    r, ratio = scores["r"], scores["median_ratio"]
+    any_published = any(p["literature"] is not None for p in summary["parameters"].values())
+    published = skill["literature"]["mae"] if any_published else None
     gain = scores["mae"] / published if published and scores["mae"] is not None else None
     coverage = skill["cross_validated"].get("coverage")
 
@@ -145,6 +168,7 @@ def _skill_lines(summary: dict[str, Any]) -> list[dict[str, Any]]:
             f"Median ratio to the measured flux, {label}",
             *within(ratio, _RATIO_RANGE),
             "The calibrated flux is still biased.",
+            grave=not 1 / _USELESS_RATIO <= (ratio or 0) <= _USELESS_RATIO,
         ),
         _line(
             f"Absolute error over the literature's, {label}",

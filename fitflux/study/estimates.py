@@ -3,9 +3,11 @@
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from fitflux.inference import identifiability
 from fitflux.inference.calibration import Calibration
+from fitflux.inference.posterior import Posterior
 from fitflux.inference.sampler import Samples
 from fitflux.tower.rows import TIME
 from fitflux.tower.variables import variable_of
@@ -82,11 +84,13 @@ def error_estimates(calibration: Calibration) -> dict[str, Any]:
     """``widening`` is each parameter's sd over what independent rows would give."""
     posterior, likelihood = calibration.posterior, calibration.posterior.likelihood
     naive = np.linalg.inv(posterior.widening.naive + posterior.space.prior_precision)
-    responses = zip(likelihood.model.responses(), likelihood.errors, strict=True)
+    responses = zip(
+        likelihood.model.responses(), likelihood.errors, _correlations(posterior), strict=True
+    )
     return {
         "responses": [
-            {"name": r.name, "unit": r.unit, "timed": r.timed} | vars(errors)
-            for r, errors in responses
+            {"name": r.name, "unit": r.unit, "timed": r.timed, "r": follows} | vars(errors)
+            for r, errors, follows in responses
         ],
         "block_days": calibration.blocks.days,
         "blocks": calibration.blocks.effective_count(likelihood.rows[TIME]),
@@ -98,6 +102,26 @@ def error_estimates(calibration: Calibration) -> dict[str, Any]:
             )
         ),
     }
+
+
+def _correlations(posterior: Posterior) -> list[float | None]:
+    """Spearman's, of each measured response with the fitted one; zero for a sensor that is stuck.
+
+    None where the response is the flux, which has its own check, or has no part in it.
+    """
+    likelihood, model = posterior.likelihood, posterior.likelihood.model
+    parts = zip(
+        model.responses(),
+        model.observed(likelihood.rows),
+        likelihood.expected(posterior.centre),
+        strict=True,
+    )
+    return [
+        float(np.nan_to_num(pd.DataFrame({"y": y, "m": m}).corr("spearman").loc["y", "m"]))
+        if model.inverse and not response.auxiliary
+        else None
+        for response, y, m in parts
+    ]
 
 
 def driver_noise_estimates(calibration: Calibration) -> dict[str, dict[str, Any]]:

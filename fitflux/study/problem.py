@@ -30,6 +30,7 @@ if TYPE_CHECKING:
 
 # Impossible values are never used, so up to this share of a column they deserve only a note.
 _FEW_IMPOSSIBLE = 0.02
+_UNPUBLISHED = 'The model gives no published constants: "literature" stands for its start values.'
 
 
 @dataclass(frozen=True)
@@ -150,13 +151,16 @@ def prepare(study: Study, data: Any = None, *, need_flux: bool = True) -> Proble
         reasons, eligible = sort_rows(study, rows, required, rules, undefined)
 
     used = take(rows, reasons == "")
-    warnings = [f.message for f in found if _serious(f)] + _screen_warnings(model, rules)
+    warnings = [f.message for f in found if _serious(f)]
+    warnings += _screen_warnings(model, rules, used, reasons)
+    published = any(p.literature is not None for p in space.parameters)
     notes = [
         *table.attrs.get("notes", []),
         *(f.message for f in found if not _serious(f)),
         *gatherer.notes,
         *latent_heat_note(used),
         *model.notes(used),
+        *([] if published or not model.predicts_flux else [_UNPUBLISHED]),
         *screens.idle_notes(rules, rows),
     ]
     return Problem(
@@ -224,14 +228,31 @@ def _serious(finding: Finding) -> bool:
     return finding.kind != "values" or finding.share > _FEW_IMPOSSIBLE
 
 
-def _screen_warnings(model: Model, rules: list[Rule]) -> list[str]:
-    on_flux = () if model.inverse else (*screens.ON_THE_FLUX, f"ranges.{model.flux_column}")
+def _screen_warnings(model: Model, rules: list[Rule], rows: Rows, reasons: Array) -> list[str]:
+    def biases(rule: Rule) -> bool:
+        if rule.name in screens.ON_THE_GRADIENT:
+            return True
+        if not model.inverse:
+            return rule.name in (*screens.ON_THE_FLUX, f"ranges.{model.flux_column}")
+        columns = (*rule.columns, *rule.optional)
+        return (reasons == rule.name).any() and any(_in_response(model, rows, c) for c in columns)
+
     return [
         f"The screen {rule.name} picks rows by the quantity being fitted, which biases the "
         "constants."
         for rule in rules
-        if rule.name in (*screens.ON_THE_GRADIENT, *on_flux)
+        if biases(rule)
     ]
+
+
+def _in_response(model: Model, rows: Rows, column: str) -> bool:
+    """Whether a response that gives the flux is lost without this column."""
+    with np.errstate(all="ignore"):
+        without = model.observed(rows | {column: np.full(len(rows[TIME]), np.nan)})
+    return any(
+        not response.auxiliary and np.isnan(values).all()
+        for response, values in zip(model.responses(), without, strict=True)
+    )
 
 
 def _written_out(study: Study, model: Model, space: Space) -> Study:

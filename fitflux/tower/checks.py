@@ -7,6 +7,8 @@ import numpy as np
 import pandas as pd
 
 from fitflux.arrays import Array
+from fitflux.tower.gathering import period_of
+from fitflux.tower.sun import cos_zenith
 from fitflux.tower.variables import INDEX, Variable, split_name, variable_of
 
 # Units that a column is often in by mistake, with the scale and offset to the table's unit.
@@ -65,12 +67,12 @@ def check_table(
             f"utc_offset = {stated:g}, or [data.time] shift_hours = {utc_offset - stated:g}."
         )
         return [*findings, Finding(INDEX, message, "clock")]
-    return findings + _clock(
-        table,
+    place = (
         site.get("latitude") if latitude is None else latitude,
         site.get("longitude") if longitude is None else longitude,
         site.get("utc_offset") if utc_offset is None else utc_offset,
     )
+    return findings + (_clock(table, *place) or _hemisphere(table, *place))
 
 
 def check_units(table: pd.DataFrame) -> list[Finding]:
@@ -226,7 +228,7 @@ def _clock(
     if light is None or (latitude is not None and abs(latitude) > 85):
         return []
     column, values = light
-    middle = values.index - pd.Timedelta(minutes=table.attrs.get("step_minutes", 30) / 2)
+    middle = values.index - period_of(table) / 2
     hour = (middle.hour + middle.minute / 60).to_numpy()
     # Means by hour of day, so that gaps at one time of day do not pull the phase.
     cycle = pd.DataFrame({"hour": hour, "light": values.clip(lower=0).to_numpy()})
@@ -252,6 +254,31 @@ def _clock(
         f"{column} peaks at {_hhmm(peak)}, {abs(late):.1f} h {'after' if late > 0 else 'before'} "
         f"{reference}. The clock may be in UTC or summer time: set [data.time] shift_hours = "
         f"{-round(late)}, or check longitude and utc_offset in [site]."
+    )
+    return [Finding(column, message, "clock")]
+
+
+def _hemisphere(
+    table: pd.DataFrame, latitude: float | None, longitude: float | None, utc_offset: float | None
+) -> list[Finding]:
+    """Whether the hours of daylight are those of the other hemisphere."""
+    light = _daylight(table)
+    if light is None or latitude is None or longitude is None or utc_offset is None:
+        return []
+    column, values = light[0], light[1].iloc[:: _stride(len(light[1]))]
+    # Net radiation is negative for hours of daylight, so it cannot tell the length of the day.
+    if column == "NETRAD":
+        return []
+    middle, lit = (values.index - period_of(table) / 2).to_numpy(), values > 0.005 * values.max()
+    stated, mirrored = (
+        (lit != (cos_zenith(middle, north, longitude, utc_offset) > 0)).mean()
+        for north in (latitude, -latitude)
+    )
+    if stated < max(3 * mirrored, 0.05):
+        return []
+    message = (
+        f"The hours of daylight in {column} are those of latitude {-latitude:g}, not {latitude:g}. "
+        "Check [site] latitude: south is negative."
     )
     return [Finding(column, message, "clock")]
 

@@ -52,12 +52,40 @@ def test_a_parameter_on_a_bound_is_weak_and_says_which():
     assert slope["high"] <= 0.9
 
 
+@pytest.mark.parametrize(("most", "verdict"), [(10, "weak"), (20.3, "identified")])
+def test_a_parameter_that_makes_up_for_anothers_bound_is_weak(most, verdict):
+    """The true level is 20. Held to 10, it leaves the slope 15 %, or many sd, too steep."""
+    data = line_data(0, level=20, sd=1)
+    data["H"] += 20 - stats.linregress(data["NETRAD"], data["H"]).intercept
+    slope = fit(LINE, data, parameters={"level": {"max": most}}).summary["parameters"]["slope"]
+    assert slope["verdict"] == verdict
+    assert ("limit on level" in slope["reason"]) == (verdict == "weak")
+
+
 def test_the_bounds_of_a_tied_parameter_hold():
     tie = {"slope": {"value": 0.5}, "idle": {"expr": "2 * slope", "max": 1.8}}
     result = fit(LINE, line_data(0), parameters=tie)
     assert 0.89 < result.draws["slope"].max() <= 0.9
     assert result.parameters.loc["slope", "verdict"] == "weak"
     assert "tied to it" in result.parameters.loc["slope", "reason"]
+
+
+@pytest.mark.parametrize("fault", ["none", "stuck", "shuffled"])
+def test_a_dead_sensor_fails_the_calibration(fault):
+    tower = fitflux.simulate_tower("flux_variance", days=20)
+    sigma = tower.table["T_SONIC_SIGMA"].to_numpy()
+    logged = {"none": sigma, "stuck": 0.4, "shuffled": np.random.default_rng(0).permutation(sigma)}
+    table = tower.table.assign(T_SONIC_SIGMA=logged[fault])
+    verdict = fitflux.fit(tower.study.updated(**QUICK), data=table).summary["verdict"]
+    assert (
+        (verdict["level"] == "poor") == ("check the sensor" in verdict["text"]) == (fault != "none")
+    )
+
+
+def test_a_model_with_no_published_constants_does_not_claim_to_beat_them():
+    result = fit(LINE, line_data(0, slope=2))
+    assert result.checklist.filter(like="literature", axis=0)["verdict"].tolist() == ["untested"]
+    assert any("no published constants" in note for note in result.summary["notes"])
 
 
 def test_two_parameters_known_only_as_a_product_are_not_identified():

@@ -24,8 +24,6 @@ def table():
 def test_the_counts_add_up(kind, preset):
     tower = simulated(kind)
     screen = {"preset": preset}
-    if "heights" not in tower.study.model:
-        screen |= {"monotonic": False, "counter_gradient": False}
     problem = fitflux.prepare(tower.study.updated(screen=screen), tower.table)
     assert len(problem.rows["H"]) + sum(problem.dropped.values()) == 14 * 48
     assert ("exclude_wind" in problem.dropped) == (preset == "duyzer_weststrate")
@@ -92,6 +90,25 @@ def test_a_screen_on_the_response_is_a_warning():
     assert "counter_gradient" in prepared(screen={"counter_gradient": True}).warnings[0]
     assert prepared(screen={"min_abs_flux": 1}).warnings == []
     assert "min_abs_flux" in prepared(kind="big_leaf", screen={"min_abs_flux": 1}).warnings[0]
+
+
+@pytest.mark.parametrize(
+    ("kind", "screen", "warned"),
+    [
+        ("flux_variance", {"ranges": {"T_SONIC_SIGMA": [0, 0.4]}}, True),
+        ("flux_variance", {"ranges": {"T_SONIC_SIGMA": [0, 40]}}, False),
+        ("flux_variance", {"ranges": {"H": [0, 150]}}, False),
+        ("gradient", {"ranges": {"TA_35m": [0, 15]}}, True),
+    ],
+)
+def test_so_is_a_range_that_cuts_into_a_measured_response(kind, screen, warned):
+    assert any("biases" in each for each in prepared(kind=kind, screen=screen).warnings) == warned
+
+
+def test_a_gradient_inside_the_canopy_is_noted():
+    for height, noted in ((20, False), (28, True)):
+        notes = prepared(site={"canopy_height": height}).notes
+        assert any("24 m is inside the canopy" in note for note in notes) == noted
 
 
 def test_stand_ins_reach_the_notes(table):

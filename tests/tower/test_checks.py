@@ -45,6 +45,18 @@ def test_each_fault_is_named_with_its_cause(week, column, change, fatal, cause):
     assert cause in finding.message
 
 
+@pytest.mark.parametrize(("month", "day_length"), [(6, 16.3), (12, 8.0)])
+def test_a_latitude_of_the_wrong_sign_shows_in_the_length_of_the_day(month, day_length):
+    """An almanac's day lengths at 50° N, at the solstices."""
+    index = pd.date_range(f"2021-{month}-16", periods=480, freq="30min", name="TIMESTAMP_END")
+    hour = (index.hour + index.minute / 60 - 0.25).to_numpy()
+    light = 600 * np.cos(np.pi * np.clip((hour - 12) / day_length, -0.5, 0.5))
+    table = pd.DataFrame({"SW_IN": light}, index)
+    assert check_table(table, **SITE) == []
+    (finding,) = check_table(table, **SITE | {"latitude": -50})
+    assert "those of latitude 50, not -50" in finding.message
+
+
 def test_vpd_in_kpa_shows_without_humidity_and_reading_only_notes_it(week):
     table = read(week.drop(columns="RH").assign(VPD=1.17))
     assert any("kPa" in note for note in table.attrs["notes"])
