@@ -18,6 +18,7 @@ def budgets(
     prediction: Prediction,
     deviations: Array,
     flagged: Array,
+    rivals: Array,
     spread: Spread,
     step: pd.Timedelta,
 ) -> pd.DataFrame:
@@ -25,6 +26,8 @@ def budgets(
 
     ``coverage`` is the share of the period that they span, and ``per_year`` their mean rate over a
     year, which is fair only if the gaps are like the rest. ``low`` and ``high`` bound 90 %.
+    They also reach the total of each of the (readings, rows) ``rivals``: other fluxes that the
+    rows could as well have had.
     """
     assert spread.persistence is not None
     seconds, known = step.total_seconds(), np.isfinite(prediction.flux)
@@ -33,6 +36,7 @@ def budgets(
         prediction.flux * per_row,
         (prediction.high - prediction.low) / 2 * per_row,
     )
+    untamed, shifts = prediction.plain * per_row, (rivals - prediction.flux) * per_row
     moves, hours = deviations * per_row, hours_since_epoch(rows)
     # The error of u* and L without eddy covariance is taken to last for the whole record.
     biases = np.array([0.0] + [spread.biases.get(source, UNTESTED_BIAS) for source in SOURCES[1:]])
@@ -54,18 +58,20 @@ def budgets(
         reach = 1.645 * np.sqrt(
             variance + moves[:, inside].sum(axis=1).var() + lasting[inside].sum() ** 2
         )
+        shift = shifts[:, inside].sum(axis=1)
         records.append(
             {
                 "period": name,
                 "start": start,
                 "end": end,
                 "total": total,
-                "low": total - reach,
-                "high": total + reach,
+                "low": total - reach + shift.min(initial=0.0),
+                "high": total + reach + shift.max(initial=0.0),
                 "unit": scalar.total_unit,
                 "coverage": len(inside) * step / (end - start),
                 "flagged": flagged[inside].mean() if len(inside) else np.nan,
                 "per_year": total / max(len(inside), 1) / seconds * _SECONDS_IN_A_YEAR,
+                "total_untamed": untamed[inside].sum() if len(inside) else np.nan,
             }
         )
     return pd.DataFrame(records)

@@ -26,6 +26,11 @@ def turbulence_drivers(model: Model) -> list[str]:
     return [name for name in ("USTAR", "H") if name in flux_drivers(model)]
 
 
+def taming_ustar(model: Model, rows: Rows) -> Array | None:
+    """The u* that the plausible range of the flux goes by, if the model has one."""
+    return rows["USTAR"] if "USTAR" in flux_drivers(model) else None
+
+
 def without_flux(model: Model, rows: Rows) -> Rows:
     """The rows with every trace of the predicted flux taken out."""
     nothing = np.full(len(rows[TIME]), np.nan)

@@ -11,8 +11,8 @@ from fitflux.inference.error_model import ErrorModel
 from fitflux.inference.flux_rows import (
     SOURCES,
     TURBULENCE,
-    flux_drivers,
     reasons_without_flux,
+    taming_ustar,
     without_flux,
 )
 from fitflux.inference.persistence import Persistence
@@ -33,7 +33,8 @@ class Spread:
 
     ``widths`` scale the intervals so that they held 90 % of the calibration's rows, and
     ``biases`` are relative errors of the total; both go by the source of u* and L. ``ranges``
-    are the drivers' calibrated ranges, and ``roughness`` each anemometer's fitted z0.
+    are the drivers' calibrated ranges, and ``roughness`` each anemometer's fitted z0. No interval
+    reaches less far than ``floor``, in the flux's unit.
     """
 
     errors: list[ErrorModel]
@@ -43,6 +44,7 @@ class Spread:
     ranges: dict[str, list[float]] = field(default_factory=dict)
     roughness: dict[str, float] = field(default_factory=dict)
     persistence: Persistence | None = None
+    floor: float = 0.0
 
     @classmethod
     def from_json(cls, stored: dict[str, Any]) -> "Spread":
@@ -74,6 +76,23 @@ class Prediction:
         return replace(
             self, low=low, high=self.flux + np.hypot(factor * (self.high - self.flux), doubt)
         )
+
+    def floored(self, floor: float) -> "Prediction":
+        low, high = (
+            np.minimum(self.low, self.flux - floor),
+            np.maximum(self.high, self.flux + floor),
+        )
+        return replace(self, low=low, high=high)
+
+    def floor_to_cover(self, measured: Array) -> float:
+        """The reach that holds 90 % of the measured flux in the tenth of the rows that claim most.
+
+        In calm air a method's flux and its error both go to zero. Eddy covariance's error does not.
+        """
+        known = np.isfinite(measured + self.flux + self.high - self.low)
+        narrowest = np.argsort((self.high - self.low)[known])[: known.sum() // 10]
+        misses = np.abs(measured - self.flux)[known][narrowest]
+        return float(np.quantile(misses, 0.9)) if len(misses) >= 10 else 0.0
 
     def width_to_cover(self, measured: Array, among: Array) -> float:
         """The factor on the intervals that makes them hold 90 % of these rows' measured flux."""
@@ -123,8 +142,7 @@ class FluxMethod:
                 return model.flux(values, self.rows, moved)
 
             if model.inverse:
-                ustar = self.rows["USTAR"] if "USTAR" in flux_drivers(model) else None
-                quantiles = tame(flux_at, plausible, ustar, _QUANTILES)
+                quantiles = tame(flux_at, plausible, taming_ustar(model, self.rows), _QUANTILES)
             else:
                 quantiles = np.sort([flux_at(p) for p in _QUANTILES], axis=0)
             why = model.why_no_flux(values, self.rows)
@@ -153,4 +171,5 @@ def with_uncertainty(
     untested = UNTESTED_WIDENING * spread.widths["measured"]
     widths = np.array([spread.widths.get(source, untested) for source in SOURCES])
     source = rows.get(TURBULENCE, np.zeros(len(rows[TIME]), int))
-    return prediction.widened(widths[source], deviations.std(axis=0)), deviations
+    widened = prediction.widened(widths[source], deviations.std(axis=0))
+    return widened.floored(spread.floor), deviations

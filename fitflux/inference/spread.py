@@ -9,6 +9,7 @@ from fitflux.inference.flux_rows import (
     SOURCES,
     estimated_turbulence,
     flux_drivers,
+    taming_ustar,
     turbulence_drivers,
 )
 from fitflux.inference.persistence import fit_persistence
@@ -25,7 +26,7 @@ _FEWEST_TO_TEST = 50
 
 
 def plausible_fluxes(model: Model, rows: Rows, measured: Array) -> Plausible:
-    return Plausible.of(measured, rows["USTAR"] if "USTAR" in flux_drivers(model) else None)
+    return Plausible.of(measured, taming_ustar(model, rows))
 
 
 def learn_spread(
@@ -57,7 +58,8 @@ def learn_spread(
     widths = {source: p.width_to_cover(measured, used) for source, p in predictions.items()}
     biases = {source: _relative_bias(p.flux, measured) for source, p in predictions.items()}
 
-    own = own.widened(widths["measured"])
+    floor = own.floor_to_cover(measured)
+    own = own.widened(widths["measured"]).floored(floor)
     known = np.isfinite(own.flux + measured) & (own.high > own.low)
     step = period_of(table) / pd.Timedelta(hours=1)
     errors_in_flux, half_widths = (own.flux - measured)[known], (own.high - own.low)[known] / 2
@@ -67,7 +69,8 @@ def learn_spread(
         for name, x in range_columns(model, rows, measured).items()
         if np.isfinite(x[used]).all()
     }
-    return Spread(errors, plausible, widths, biases, ranges, roughness, persistence), predictions
+    spread = Spread(errors, plausible, widths, biases, ranges, roughness, persistence, floor)
+    return spread, predictions
 
 
 def _relative_bias(estimated: Array, measured: Array) -> float:

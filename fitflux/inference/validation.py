@@ -69,7 +69,9 @@ class Refitter:
         values = posterior.space.values_at(posterior.centre)
         plausible = plausible_fluxes(model, rows, measured)
         prediction = FluxMethod(model, rows).predict(values, posterior.likelihood.errors, plausible)
-        prediction = prediction.widened(prediction.width_to_cover(measured, self.used))
+        floor = prediction.floor_to_cover(measured)
+        width = prediction.width_to_cover(measured, self.used)
+        prediction = prediction.widened(width).floored(floor)
         return {name: getattr(prediction, name)[held] for name in ("flux", "low", "high")}
 
     def splits(self) -> dict[str, Any]:

@@ -8,7 +8,13 @@ import pandas as pd
 
 from fitflux.arrays import Array
 from fitflux.inference.budgets import budgets
-from fitflux.inference.flux_rows import SOURCES, TURBULENCE, gather_for_flux, turbulence_drivers
+from fitflux.inference.flux_rows import (
+    SOURCES,
+    TURBULENCE,
+    gather_for_flux,
+    taming_ustar,
+    turbulence_drivers,
+)
 from fitflux.inference.prediction import (
     UNTESTED_WIDENING,
     FluxMethod,
@@ -25,6 +31,9 @@ from fitflux.study.spec import Study
 from fitflux.tower.gathering import latent_heat_note, origin_of, period_of
 from fitflux.tower.rows import LE_FOR_L, TIME, Rows, take
 from fitflux.tower.screens import CONDITIONS, Rule
+
+# Of the gross flux.
+_NOTABLE_TAMING = 0.02
 
 
 @dataclass(frozen=True)
@@ -68,7 +77,19 @@ def apply(
         bounds = {"vd": prediction.flux, "vd_low": prediction.high, "vd_high": prediction.low}
         columns |= {name: scalar.deposition_velocity(flux, rows) for name, flux in bounds.items()}
     columns |= _paths(method, applied, draws, prediction)
-    flags = np.where(known, _flags(model, rows, prediction, conditions, spread), "")
+    outside = _outside(model, rows, prediction, conditions, spread)
+    flags = np.where(known, _flags(outside, len(known)), "")
+    rivals = np.zeros((0, len(known)))
+    if model.inverse:
+        # One row cannot tell noise from a real event. In the calibration's own weather the untamed
+        # flux may be right, and a flux that is beyond taming may be a spike.
+        strange = sum((outside[rule.name] for rule in conditions), np.zeros(len(known), bool))
+        rivals = np.array(
+            [
+                np.where(strange, prediction.flux, prediction.plain),
+                np.clip(prediction.flux, *spread.plausible.limits(taming_ustar(model, rows))),
+            ]
+        )
     sources = np.where(known, np.array(SOURCES)[rows[TURBULENCE]], "")
     reasons = prediction.reasons.copy()
     if tried:
@@ -90,11 +111,22 @@ def apply(
             f"u* and L come from {source} in {(sources == source).sum()} rows, whose intervals are "
             f"widened {tested}."
         )
-    return Applied(
-        pd.DataFrame(columns, index=pd.DatetimeIndex(rows[TIME], name=TIME)),
-        budgets(scalar, rows, prediction, deviations, flags != "", spread, period_of(table)),
-        notes,
+    totals = budgets(
+        scalar, rows, prediction, deviations, flags != "", rivals, spread, period_of(table)
     )
+    fluxes = pd.DataFrame(columns, index=pd.DatetimeIndex(rows[TIME], name=TIME))
+    return Applied(fluxes, totals, notes + _taming_note(prediction, totals.iloc[0]))
+
+
+def _taming_note(prediction: Prediction, whole: pd.Series) -> list[str]:
+    moved = abs(np.nansum(prediction.plain - prediction.flux))
+    if not moved > _NOTABLE_TAMING * np.nansum(np.abs(prediction.flux)):
+        return []
+    return [
+        f"Taming moved the total from {whole['total_untamed']:.3g} to {whole['total']:.3g} "
+        f"{whole['unit']}. That is right for noise, and wrong for real fluxes beyond those of the "
+        "calibration, as in a pulse or another season: look at the flagged rows."
+    ]
 
 
 def _paths(
@@ -121,10 +153,10 @@ def _paths(
     return columns
 
 
-def _flags(
+def _outside(
     model: Model, rows: Rows, prediction: Prediction, conditions: list[Rule], spread: Spread
-) -> Array:
-    """For each row, the conditions and ranges of the calibration that it lies outside."""
+) -> dict[str, Array]:
+    """For each condition and range of the calibration, the rows that lie outside it."""
     implied = (
         rows
         | {model.scalar.flux: prediction.plain}
@@ -135,7 +167,14 @@ def _flags(
     for name, values in range_columns(model, rows, prediction.plain).items():
         low, high = spread.ranges.get(name, (-np.inf, np.inf))
         outside[name.lower()] = outside.get(name.lower(), False) | (values < low) | (values > high)
-    flags = np.full(len(prediction.flux), "", object)
+    if model.inverse:
+        low, high = spread.plausible.limits(taming_ustar(model, rows))
+        outside["flux"] |= (prediction.plain < low) | (prediction.plain > high)
+    return outside
+
+
+def _flags(outside: dict[str, Array], count: int) -> Array:
+    flags = np.full(count, "", object)
     for name, marked in outside.items():
         flags[marked] = np.where(
             flags[marked] == "", f"outside {name}", flags[marked] + f", {name}"

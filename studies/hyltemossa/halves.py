@@ -40,17 +40,14 @@ def predicted(table: pd.DataFrame, calibrated_on: np.ndarray) -> dict[str, float
     # Any fit lists the literature's flux for each row of its table.
     literature = fitflux.fit(STUDY, data=other).predictions["flux_literature"]
     fluxes = applied.fluxes.assign(literature=literature, measured=other["H"]).dropna(subset="flux")
-    totals, budget = (
-        fluxes[["measured", "flux_untamed"]].sum() * MJ_IN_A_HALF_HOUR,
-        applied.budgets.iloc[0],
-    )
+    budget = applied.budgets.iloc[0]
     errors = fluxes[["flux", "literature"]].sub(fluxes["measured"], axis=0)
     return {
-        "measured (MJ/m2)": totals["measured"],
+        "measured (MJ/m2)": fluxes["measured"].sum() * MJ_IN_A_HALF_HOUR,
         "total": budget["total"],
         "low": budget["low"],
         "high": budget["high"],
-        "untamed": totals["flux_untamed"],
+        "untamed": budget["total_untamed"],
         "gross (MJ/m2)": fluxes["measured"].abs().sum() * MJ_IN_A_HALF_HOUR,
         "RMSE (W/m2)": np.sqrt((errors["flux"] ** 2).mean()),
         "literature RMSE": np.sqrt((errors["literature"] ** 2).mean()),

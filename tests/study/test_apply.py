@@ -127,6 +127,38 @@ def test_budgets_in_the_fields_units(kind, scalar, unit, per_flux_second):
     assert total.per_year == approx(total.total / 8.5 * 365.25)
 
 
+def test_a_budget_reaches_a_real_pulse_that_taming_cuts_and_says_so():
+    (table, _), result = later("gradient", scalar="o3"), fitted("gradient", scalar="o3")
+    # A gas's flux is in proportion to its gradient: for two days both are five times the usual.
+    pulse, offset = np.where(np.arange(480) // 96 == 2, 5, 1), result.parameters.applied["offset"]
+    truth = (pulse * result.predict(table).flux_untamed).sum() * 1800 * 48e-9
+    table["O3_35m"] += (pulse - 1) * (table.O3_35m - table.O3_24m - offset)
+    applied = result.apply(table)
+    whole = applied.budgets.iloc[0]
+    assert whole.total_untamed == approx(truth, rel=1e-3)
+    assert whole.low < truth < 1.1 * whole.total
+    assert any("Taming moved the total" in note for note in applied.notes)
+    cut = (applied.fluxes.flux / applied.fluxes.flux_untamed).between(0, 0.8) & (pulse > 1)
+    assert cut.sum() > 10
+    assert (applied.fluxes.flag[cut] != "").all()
+
+
+def test_a_budget_reaches_the_total_without_a_spike_that_is_beyond_taming():
+    table, _ = later("gradient", scalar="o3")
+    clean = fitted("gradient", scalar="o3").apply(table).budgets.total[0]
+    table.loc[table.index[24], "O3_35m"] += 300
+    spiked = fitted("gradient", scalar="o3").apply(table).budgets.iloc[0]
+    assert spiked.total_untamed < 1.2 * clean
+    assert spiked.low < clean < spiked.high
+
+
+def test_intervals_do_not_vanish_in_calm_air():
+    """Eddy covariance has an error of 8 W m⁻² or more on the simulated tower."""
+    table, _ = later("gradient")
+    fluxes = fitted("gradient").predict(table.assign(USTAR=0.02))
+    assert (fluxes.flux_high - fluxes.flux_low).min() > 2 * 8
+
+
 def test_a_mapped_flux_column_may_be_absent(tmp_path):
     names = {"H": "heat_flux", "TA_24m": "low", "TA_35m": "high"}
     table, _ = later("gradient")
@@ -139,6 +171,41 @@ def test_a_mapped_flux_column_may_be_absent(tmp_path):
     table.rename(columns=names).drop(columns="low").to_csv(tmp_path / "later.csv")
     with pytest.raises(InputError, match=r"later\.csv has no column TA_24m"):
         mapped.predict(tmp_path / "later.csv")
+
+
+@pytest.mark.parametrize(
+    "reading",
+    [
+        {"columns": {"TA_35m": "better"}},
+        {"columns": {"LE": {"column": "LE", "sign": -1}}, "time": {"shift_hours": 10}},
+    ],
+)
+def test_a_table_gives_what_its_file_gives_however_much_of_the_study_it_was_read_with(
+    tmp_path, reading
+):
+    table, _ = later("gradient")
+    table.assign(better=table.TA_35m + 0.1).to_csv(path := tmp_path / "later.csv")
+    result = fitted("gradient")
+    mapped = replace(result, study=result.study.updated(data=reading))
+    wanted = mapped.predict(path).flux
+    assert not wanted.equals(result.predict(path).flux)
+    for done in ({}, reading, {"columns": reading["columns"]}, {"missing": [-1234]}):
+        pd.testing.assert_series_equal(mapped.predict(fitflux.read(path, **done)).flux, wanted)
+    assert mapped.predict(path, columns={}).flux.equals(result.predict(path).flux)
+
+
+def test_a_resampled_table_is_not_budgeted_with_its_old_step():
+    table, _ = later("big_leaf")
+    hourly = table.resample("1h", closed="right", label="right").mean()
+    for changed in (hourly, table.resample("10min").ffill()):
+        with pytest.raises(InputError, match="minutes apart, but it was read with periods of 30"):
+            fitted("big_leaf").apply(changed)
+    hourly.attrs["step_minutes"] = 60
+    whole, coarse, picked = (
+        fitted("big_leaf").apply(t).budgets.total[0]
+        for t in (table, hourly, table.iloc[::2].asfreq("30min"))
+    )
+    assert (coarse, 2 * picked) == approx((whole, whole), rel=0.1)
 
 
 def test_a_sigma_of_the_other_kind_is_refused():
