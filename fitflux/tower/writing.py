@@ -12,7 +12,8 @@ from fitflux.errors import InputError
 from fitflux.tower.variables import FLUX_OF_GAS, INDEX
 
 # Text that already has apostrophes before the sign gets one more, so that reading can undo it.
-_FORMULA = re.compile(r"'*(?:[\t\r]|\s*[=+\-@])")
+# A bare percentage, such as a sensitivity table's step, is a number and not a formula.
+_FORMULA = re.compile(r"(?![+-][\d.]+%\Z)'*(?:[\t\r]|\s*[=+\-@])")
 # The first line of a saved table that no instrument measured.
 SIMULATED_MARK = "# Simulated data"
 

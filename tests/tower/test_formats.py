@@ -200,6 +200,8 @@ def test_formulas_are_neutralised_and_come_back(tmp_path):
     table = read(air(3).assign(**{"=note": ["=1+1", "'@x", "plain"]}))
     assert csv_text(table[["=note"]], index=False) == "'=note\n'=1+1\n''@x\nplain\n"
     assert csv_text(pd.DataFrame({"x": [-0.1 - 0.2]}), index=False) == "x\n-0.30000000000000004\n"
+    steps = pd.DataFrame({"x": ["-10%", "+2.5%", "-10%+A1"]})
+    assert csv_text(steps, index=False) == "x\n-10%\n+2.5%\n'-10%+A1\n"
     write_table(table, tmp_path / "a.csv")
     pd.testing.assert_frame_equal(read(tmp_path / "a.csv"), table)
     with pytest.raises(InputError, match="cannot be written"):
