@@ -1,5 +1,6 @@
 """The constants and the checklist in the words that open the report."""
 
+import math
 import re
 from dataclasses import dataclass
 from typing import Any
@@ -77,15 +78,19 @@ def held_sentences(summary: dict[str, Any]) -> list[str]:
             sentences.append(f"{name} is tied to {held['expr']}.")
         elif held["slopes"]:
             symbol, meaning = _named(name, held)
+            # A round step near a tenth of the value: a metre would be absurd over grass.
+            step = 10.0 ** round(math.log10(abs(held["value"]) or 1) - 1)
             moves = ", ".join(
                 f"{key} by "
-                + _quantity(number(slope, 2, signed=True), summary["parameters"][key]["unit"])
+                + _quantity(
+                    number(slope * step, 2, signed=True), summary["parameters"][key]["unit"]
+                )
                 for key, slope in held["slopes"].items()
             )
             sentences.append(
                 f"The intervals take {symbol} ({meaning}) to be exactly {value}, so apply the "
-                f"constants with the same {symbol}. Raising it by {_quantity('1', held['unit'])} "
-                f"would move {moves}."
+                f"constants with the same {symbol}. Raising it by "
+                f"{_quantity(stated(step), held['unit'])} would move {moves}."
             )
         else:
             fixed.append(f"{name} = {value}")
