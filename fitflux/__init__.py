@@ -24,6 +24,8 @@ _HOMES = {
     "save": "api",
     "sensitivity": "api",
     "fit_batch": "batch",
+    "Batch": "batch",
+    "Applied": "study.applying",
     "Model": "models.base",
     "Needs": "models.base",
     "Options": "models.base",
@@ -32,6 +34,8 @@ _HOMES = {
     "register": "models.registry",
 }
 __all__ = [
+    "Applied",
+    "Batch",
     "Comparison",
     "InputError",
     "Model",
@@ -56,11 +60,12 @@ __all__ = [
 
 if TYPE_CHECKING:
     from fitflux.api import compare, fit, prepare, save, sensitivity
-    from fitflux.batch import fit_batch
+    from fitflux.batch import Batch, fit_batch
     from fitflux.errors import InputError
     from fitflux.models.base import Model, Needs, Options, Response
     from fitflux.models.parameter import Parameter
     from fitflux.models.registry import register
+    from fitflux.study.applying import Applied
     from fitflux.study.comparison.result import Comparison
     from fitflux.study.result import Result
     from fitflux.study.simulation import simulate_tower

@@ -1,12 +1,10 @@
 """Draws a `diagnostics.Figure`, given as itself or in its JSON form."""
 
-import os
 from itertools import cycle
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure as Drawing
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
 
 from fitflux.models.diagnostics import Figure
@@ -29,20 +27,6 @@ def picture(figure: Figure | dict[str, Any]) -> Picture:
     with canvas.styled():
         images = [_panel_image(panel, drawn["title"]) for panel in drawn["panels"]]
     return Picture(drawn["title"], drawn["caption"], images)
-
-
-def save_png(figure: Figure | dict[str, Any], path: str | os.PathLike[str]) -> None:
-    """All the panels in one file, under the figure's title."""
-    drawn = plain(figure)
-    count = max(len(drawn["panels"]), 1)
-    columns = 2 if count == 4 else min(count, 3)
-    rows = -(-count // columns)
-    with canvas.styled():
-        drawing = Drawing((canvas.PANEL_WIDTH * columns, 3.6 * rows + 0.3), layout="constrained")
-        drawing.suptitle(canvas.wrapped(drawn["title"], 45 * columns), fontweight="bold")
-        for place, panel in enumerate(drawn["panels"], 1):
-            _draw_panel(drawing.add_subplot(rows, columns, place), panel)
-        drawing.savefig(path, format="png", dpi=130, metadata={"Software": None})
 
 
 def _panel_image(panel: dict[str, Any], title: str) -> Image:

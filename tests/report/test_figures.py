@@ -2,12 +2,11 @@ import matplotlib
 import numpy as np
 import pandas as pd
 import pytest
-from matplotlib.image import imread
-from report_pages import HOSTILE, drawn_text
+from report_pages import drawn_text
 
 from fitflux.models.diagnostics import Figure, Panel, Series
 from fitflux.report import canvas
-from fitflux.report.figures import picture, save_png
+from fitflux.report.figures import picture
 from fitflux.report.pairs import pairs_image
 from fitflux.report.residuals import autocorrelation
 from fitflux.study.plain import plain
@@ -46,15 +45,6 @@ def test_the_users_settings_neither_change_the_figure_nor_are_changed():
         before = matplotlib.rcParams.copy()
         assert picture(drawn) == usual
         assert dict.items(matplotlib.rcParams) == dict.items(before)
-
-
-def test_a_png_file_holds_every_panel_and_repeats(tmp_path):
-    series = Series(HOSTILE, "fitted", X, X)
-    for name, panels in (("one", 1), ("again", 1), ("three", 3)):
-        save_png(figure(series, panels=panels), tmp_path / f"{name}.png")
-    one, three = (imread(tmp_path / f"{name}.png") for name in ("one", "three"))
-    assert three.shape[1] == pytest.approx(3 * one.shape[1], abs=3)
-    assert (tmp_path / "one.png").read_bytes() == (tmp_path / "again.png").read_bytes()
 
 
 @pytest.mark.parametrize("count", [1, 12])
