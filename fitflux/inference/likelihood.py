@@ -17,8 +17,9 @@ from fitflux.inference.space import Space
 from fitflux.models.base import Model
 from fitflux.tower.rows import TIME, Rows, take
 
-# Points are evaluated in groups of about this many values, near the size of the processor's cache.
-_CACHE_VALUES = 100_000
+# Points are evaluated in groups of about this many values. In smaller groups threads queue for the
+# interpreter, and larger ones outgrow the processor's cache.
+_CACHE_VALUES = 200_000
 _STEP = 1e-7
 
 
