@@ -20,6 +20,8 @@ from fitflux.tower.rows import TIME, Rows, take
 # Points are evaluated in groups of about this many values. In smaller groups threads queue for the
 # interpreter, and larger ones outgrow the processor's cache.
 _CACHE_VALUES = 200_000
+# However long the record, this many share the work that depends on the rows alone.
+_FEWEST_IN_A_GROUP = 4
 _STEP = 1e-7
 
 
@@ -118,7 +120,7 @@ class Likelihood:
         products = [np.zeros((len(box), probe.shape[1] + 1)) for probe in probes or []]
         natural = self.space.to_natural(box)
         usable = np.flatnonzero(self.valid(box))
-        group = max(1, _CACHE_VALUES // max(len(y) for y in self.observed))
+        group = max(_FEWEST_IN_A_GROUP, _CACHE_VALUES // max(len(y) for y in self.observed))
         with np.errstate(all="ignore"):
             for first in range(0, len(usable), group):
                 members = usable[first : first + group]
