@@ -11,6 +11,7 @@ from fitflux.errors import AbsentColumnError, InputError, did_you_mean
 from fitflux.inference.settings import Moment
 from fitflux.models.parameter import Parameter, Prior
 from fitflux.tower.reading import read
+from fitflux.tower.rereading import is_indexed_as_a_table, outstanding
 from fitflux.tower.spec import ColumnSpec, FileSpec, TimeSpec
 
 
@@ -33,15 +34,11 @@ class Data(FileSpec):
 
     def read(self, source: Any = None) -> pd.DataFrame:
         """The tower table of ``path``, or of another source."""
-        if isinstance(source, pd.DataFrame) and (done := source.attrs.get("settings")):
-            return read(source, **self._options_beyond(done))
+        if is_indexed_as_a_table(source):
+            return read(source, **outstanding(source, self.reading_options()))
+        if isinstance(source, list | tuple) and any(map(is_indexed_as_a_table, source)):
+            return read([self.read(part) for part in source])
         return read(self.files() if source is None else source, **self.reading_options())
-
-    def _options_beyond(self, done: dict[str, Any]) -> dict[str, Any]:
-        """What a table was read with stands, so that nothing is converted or shifted twice."""
-        options = {key: value for key, value in self.reading_options().items() if key not in done}
-        mapped = done.get("columns", {})
-        return options | {"columns": {k: v for k, v in self.columns.items() if k not in mapped}}
 
     def read_another(self, source: Any, options: dict[str, Any]) -> pd.DataFrame:
         """Another file like the study's, though it may lack some of the mapped columns."""

@@ -174,24 +174,35 @@ def test_a_mapped_flux_column_may_be_absent(tmp_path):
 
 
 @pytest.mark.parametrize(
-    "reading",
+    ("reading", "safe_twice"),
     [
-        {"columns": {"TA_35m": "better"}},
-        {"columns": {"LE": {"column": "LE", "sign": -1}}, "time": {"shift_hours": 10}},
+        ({"columns": {"TA_35m": "better"}}, True),
+        ({"columns": {"LE": {"column": "LE", "sign": -1}}}, False),
+        ({"columns": {"TA_24m": "TA_35m", "TA_35m": "TA_24m"}}, False),
+        ({"time": {"shift_hours": 10}}, False),
+        ({"time": {"column": "TIMESTAMP_END", "marks": "start"}}, False),
     ],
 )
-def test_a_table_gives_what_its_file_gives_however_much_of_the_study_it_was_read_with(
-    tmp_path, reading
-):
+def test_a_table_gives_what_its_file_gives_or_is_refused(tmp_path, reading, safe_twice):
     table, _ = later("gradient")
     table.assign(better=table.TA_35m + 0.1).to_csv(path := tmp_path / "later.csv")
     result = fitted("gradient")
     mapped = replace(result, study=result.study.updated(data=reading))
     wanted = mapped.predict(path).flux
     assert not wanted.equals(result.predict(path).flux)
-    for done in ({}, reading, {"columns": reading["columns"]}, {"missing": [-1234]}):
-        pd.testing.assert_series_equal(mapped.predict(fitflux.read(path, **done)).flux, wanted)
     assert mapped.predict(path, columns={}).flux.equals(result.predict(path).flux)
+
+    read = fitflux.read(path, **reading)
+    for same in (read, [read[:100], read[100:]], pd.read_csv(path, float_precision="round_trip")):
+        pd.testing.assert_series_equal(mapped.predict(same).flux, wanted)
+    with pytest.raises(InputError, match="was read without the study's"):
+        mapped.predict(fitflux.read(path))
+    joined = read.join(pd.Series(1.0, read.index, name="mine"))
+    if not safe_twice:
+        with pytest.raises(InputError, match="has no attrs"):
+            mapped.predict(joined)
+        joined.attrs = read.attrs
+    pd.testing.assert_series_equal(mapped.predict(joined).flux, wanted)
 
 
 def test_a_resampled_table_is_not_budgeted_with_its_old_step():
