@@ -9,7 +9,7 @@ _LEAST_CORRELATION, _USELESS_CORRELATION = 0.7, 0.4
 _RATIO_RANGE, _USELESS_RATIO = (0.85, 1.15), 2.0
 # Below this, a measured gradient or σ is nearly all error.
 _LEAST_RESPONSE_CORRELATION = 0.2
-_COVERAGE_RANGE = (0.85, 0.95)
+_COVERAGE_RANGE, _LEAST_PERIOD_COVERAGE = (0.85, 0.95), 0.8
 _LEAST_P = 0.01
 # Beyond this share of a constant, the correction is itself in doubt.
 _LARGEST_CORRECTION = 0.5
@@ -148,13 +148,6 @@ def _skill_lines(summary: dict[str, Any]) -> list[dict[str, Any]]:
     gain = scores["mae"] / published if published and scores["mae"] is not None else None
     coverage = skill["cross_validated"].get("coverage")
 
-    def within(value: float | None, limits: tuple[float, float]) -> tuple[float | None, str, bool]:
-        return (
-            value,
-            f"{limits[0]} to {limits[1]}",
-            value is not None and limits[0] <= value <= limits[1],
-        )
-
     return [
         _line(
             f"Correlation with the measured flux, {label}",
@@ -164,12 +157,7 @@ def _skill_lines(summary: dict[str, Any]) -> list[dict[str, Any]]:
             "The method fits this site badly: single periods follow the measured flux poorly.",
             grave=(r or 0) < _USELESS_CORRELATION,
         ),
-        _line(
-            f"Median ratio to the measured flux, {label}",
-            *within(ratio, _RATIO_RANGE),
-            "The calibrated flux is still biased.",
-            grave=not 1 / _USELESS_RATIO <= (ratio or 0) <= _USELESS_RATIO,
-        ),
+        _ratio_line(label, ratio, "The calibrated flux is still biased."),
         _line(
             f"Absolute error over the literature's, {label}",
             gain,
@@ -179,10 +167,41 @@ def _skill_lines(summary: dict[str, Any]) -> list[dict[str, Any]]:
         ),
         _line(
             "Held-out fluxes inside their 90 % interval",
-            *within(coverage, _COVERAGE_RANGE),
+            *_within(coverage, _COVERAGE_RANGE),
             "The intervals on single fluxes are not the right width.",
         ),
+        *(_period_lines(skill["validation"]) if "validation" in skill else []),
     ]
+
+
+def _period_lines(scores: dict[str, Any]) -> list[dict[str, Any]]:
+    """A short period's coverage scatters, so only a clear shortfall counts."""
+    meaning = "The constants do not carry over to the period that [validation] keeps out."
+    coverage = scores["coverage"]
+    return [
+        _ratio_line("in the validation period", scores["median_ratio"], meaning),
+        _line(
+            "Fluxes inside their 90 % interval, in the validation period",
+            coverage,
+            f"≥ {_LEAST_PERIOD_COVERAGE}",
+            (coverage or 0) >= _LEAST_PERIOD_COVERAGE,
+            meaning,
+        ),
+    ]
+
+
+def _within(value: float | None, limits: tuple[float, float]) -> tuple[float | None, str, bool]:
+    inside = value is not None and limits[0] <= value <= limits[1]
+    return value, f"{limits[0]} to {limits[1]}", inside
+
+
+def _ratio_line(label: str, ratio: float | None, meaning: str) -> dict[str, Any]:
+    return _line(
+        f"Median ratio to the measured flux, {label}",
+        *_within(ratio, _RATIO_RANGE),
+        meaning,
+        grave=not 1 / _USELESS_RATIO <= (ratio or 0) <= _USELESS_RATIO,
+    )
 
 
 def verdict(summary: dict[str, Any]) -> dict[str, str]:

@@ -82,6 +82,16 @@ def test_a_dead_sensor_fails_the_calibration(fault):
     )
 
 
+@pytest.mark.parametrize(("gain", "level"), [(1, "good"), (1.4, "caution"), (3, "poor")])
+def test_the_validation_period_counts_in_the_verdict(gain, level):
+    data = line_data(0, rows=48 * 40, sd=5)
+    data.loc["2021-07-01":, "H"] *= gain
+    period = {"folds": 0, "splits": False, "start": "2021-07-01", "end": "2021-08-01"}
+    verdict = fit(LINE, data, validation=period).summary["verdict"]
+    assert verdict["level"] == level
+    assert ("do not carry over" in verdict["text"]) == (gain != 1)
+
+
 def test_a_model_with_no_published_constants_does_not_claim_to_beat_them():
     result = fit(LINE, line_data(0, slope=2))
     assert result.checklist.filter(like="literature", axis=0)["verdict"].tolist() == ["untested"]
