@@ -24,6 +24,7 @@ _MISTAKES: dict[str, list[tuple[str, float, float]]] = {
 }
 _MARKS = (-99, -99.9, -99.99, 999, 999.9, 999.99)
 _RADIATION = ("SW_IN", "PPFD_IN", "NETRAD")
+_DARK = 10.0  # in W m⁻² or µmol m⁻² s⁻¹: above a light sensor's zero offset
 _ENOUGH = 48  # rows, below which a statistic says little
 _SAMPLE = 5000  # rows that settle a median or a correlation
 
@@ -269,7 +270,7 @@ def _hemisphere(
     # Net radiation is negative for hours of daylight, so it cannot tell the length of the day.
     if column == "NETRAD":
         return []
-    middle, lit = (values.index - period_of(table) / 2).to_numpy(), values > 0.005 * values.max()
+    middle, lit = (values.index - period_of(table) / 2).to_numpy(), values > _DARK
     stated, mirrored = (
         (lit != (cos_zenith(middle, north, longitude, utc_offset) > 0)).mean()
         for north in (latitude, -latitude)

@@ -216,6 +216,11 @@ class Gatherer:
         else:
             near = did_you_mean(name, columns)
         instead = {"PA": ", or give [site] elevation", "LAI": ", or give [site] lai"}.get(name, "")
+        if name.endswith("_UNCORR"):
+            near = (
+                " The σ of a molar density holds the air's own expansion, so it goes with the flux "
+                f"before density correction: {base} will not do."
+            )
         key = f'"{name}"' if "." in name else name
         return (
             f"{origin_of(self.table)} has no column {name}, which {user} needs.{near} If it goes "

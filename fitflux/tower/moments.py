@@ -30,7 +30,9 @@ def despike(series: Array) -> tuple[Array, float]:
     if len(values) < 7:
         return spikes, 0.0
     low, centre, high = np.percentile(values, [2.5, 50, 97.5])
-    far = 2.5 * (high - low)
+    # A coarse channel may hold one value nearly all the time, and its steps are no spikes.
+    steps = np.diff(np.unique(values))
+    far = 2.5 * max(high - low, 2 * steps.min() if len(steps) else 0.0)
     windows = np.lib.stride_tricks.sliding_window_view(np.pad(values, 3, mode="reflect"), 7)
     spikes[present] = np.abs(values - np.median(windows, axis=1)) > far
     squares = (values[~spikes[present]] - centre) ** 2

@@ -51,7 +51,7 @@ def test_a_latitude_of_the_wrong_sign_shows_in_the_length_of_the_day(month, day_
     index = pd.date_range(f"2021-{month}-16", periods=480, freq="30min", name="TIMESTAMP_END")
     hour = (index.hour + index.minute / 60 - 0.25).to_numpy()
     light = 600 * np.cos(np.pi * np.clip((hour - 12) / day_length, -0.5, 0.5))
-    table = pd.DataFrame({"SW_IN": light}, index)
+    table = pd.DataFrame({"SW_IN": light + 4}, index)  # with a zero offset
     assert check_table(table, **SITE) == []
     (finding,) = check_table(table, **SITE | {"latitude": -50})
     assert "those of latitude 50, not -50" in finding.message

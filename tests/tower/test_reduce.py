@@ -82,6 +82,12 @@ def test_a_spike_is_left_out_and_counted(tmp_path, samples, column, value, run):
     assert any(f"{run} spike" in note for note in table.attrs["notes"])
 
 
+def test_the_steps_of_a_coarse_channel_are_no_spikes(tmp_path, samples):
+    samples.assign(O3=np.where(np.arange(COUNT) % 50, 40.0, 41.0)).to_csv(tmp_path / "a")
+    table = reduce(tmp_path / "a", period_minutes=10)
+    assert (table.SPIKES.iloc[0], table.O3_SIGMA.iloc[0]) == (0, approx(0.14, rel=0.01))
+
+
 def test_a_long_burst_is_kept_and_reported(tmp_path, samples):
     samples.assign(O3=np.where(np.arange(COUNT) // 20 == 9, 90, samples.O3)).to_csv(tmp_path / "a")
     table = reduce(tmp_path / "a", period_minutes=10)
