@@ -104,6 +104,9 @@ def _scores(
     model: "BigLeaf", fitted: Fitted, surface: "Surface", response: Array, observed: Array
 ) -> Table:
     (described,) = model.responses()
+    # Where the flux is nearly all that the air can carry, the conductance runs off to infinity.
+    size = np.abs(observed)
+    observed = np.where(size <= np.nanquantile(size, 0.975), observed, np.nan)
     records = []
     for label, values in (("literature", fitted.literature), ("calibrated", fitted.applied)):
         miss = sum(model.conductances(values, surface)) - observed
@@ -122,7 +125,10 @@ def _scores(
         "the observed one. Duyzer and Weststrate had 200 % with literature values and 78 % fitted."
     )
     if beyond := int(np.isnan(observed).sum()):
-        caption += f" It leaves out the rows whose flux no Rc can give ({beyond})."
+        caption += (
+            f" It leaves out {beyond} rows: those whose flux no Rc can give, and the 2.5 % with the"
+            " largest conductance."
+        )
     return Table("The canopy's own scores", caption, records)
 
 
