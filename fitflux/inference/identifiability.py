@@ -62,6 +62,8 @@ def _own_verdict(posterior: Posterior, draws: Array, axis: int) -> Verdict:
     if kept > _UNIDENTIFIED:
         return Verdict("unidentified", f"The data say little about it: {width}.", parameter.remedy)
 
+    if parameter.doubt:
+        return Verdict("weak", parameter.doubt, parameter.remedy)
     if at_limit := _at_limit(posterior, draws, axis):
         return at_limit
     if kept > _WEAK:

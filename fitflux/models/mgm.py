@@ -33,6 +33,10 @@ from fitflux.tower.site import Site
 from fitflux.tower.variables import level_name, levels
 
 # Stand-ins for the three profiles of Meyers et al. 1998, which are not at hand.
+_FLUX_ALONE = (
+    "With no wind inside the canopy it rests on slight changes of the flux with stability, which "
+    "the noise left in u* imitates, so its interval can miss."
+)
 _STAND_IN_SHAPES = {"low": (2.0, 4.0), "middle": (3.0, 3.0), "high": (7.0, 2.0)}
 
 
@@ -119,6 +123,7 @@ class ModifiedGradient(ProfileMethod):
                 "displacement", d, 0.0, top, "m", "the displacement height, d",
                 prior="normal", mean=d, sd=0.1 * top,
                 remedy="a wind profile above the canopy", conditional=True,
+                doubt="" if self.options.wind_heights else _FLUX_ALONE,
             ),
             Parameter(
                 "roughness", self.site.z0, 1e-3 * top, 0.5 * top, "m", "the roughness length, z0",

@@ -20,7 +20,8 @@ class Parameter:
     are finite, and bound the prior; ``mean`` and ``sd`` belong to a normal prior. ``remedy``
     names the measurement that would pin the constant down. A study file can set all the
     parameters of one ``group`` at once. Where a ``conditional`` parameter is held, the result
-    says how the fitted ones move with it.
+    says how the fitted ones move with it. A ``doubt`` is a sentence on why this set-up cannot
+    identify the constant, however narrow its posterior.
     """
 
     name: str
@@ -38,6 +39,7 @@ class Parameter:
     remedy: str = "a longer record"
     group: str | None = None
     conditional: bool = False
+    doubt: str = ""
 
 
 def literature_values(parameters: list[Parameter]) -> dict[str, float]:

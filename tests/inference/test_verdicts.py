@@ -92,6 +92,16 @@ def test_the_validation_period_counts_in_the_verdict(gain, level):
     assert ("do not carry over" in verdict["text"]) == (gain != 1)
 
 
+def test_the_flux_alone_never_identifies_the_displacement():
+    """Even with no noise at all, when its posterior is narrow."""
+    tower = fitflux.simulate_tower("mgm", days=8, noise="none", model={"wind_heights": []})
+    held = {name: {"value": tower.truth[name], "vary": False} for name in ("leaf_p", "leaf_q")}
+    study = tower.study.updated(**QUICK, parameters=held, sampler={"ess": 400})
+    found = fitflux.fit(study, data=tower.table).summary["parameters"]["displacement"]
+    assert found["sd"] < 0.3
+    assert (found["verdict"], "no wind inside" in found["reason"]) == ("weak", True)
+
+
 def test_a_model_with_no_published_constants_does_not_claim_to_beat_them():
     result = fit(LINE, line_data(0, slope=2))
     assert result.checklist.filter(like="literature", axis=0)["verdict"].tolist() == ["untested"]
