@@ -104,9 +104,11 @@ def _scores(
     model: "BigLeaf", fitted: Fitted, surface: "Surface", response: Array, observed: Array
 ) -> Table:
     (described,) = model.responses()
+    beyond = int(np.isnan(observed).sum())
     # Where the flux is nearly all that the air can carry, the conductance runs off to infinity.
     size = np.abs(observed)
-    observed = np.where(size <= np.nanquantile(size, 0.975), observed, np.nan)
+    runaway = size > np.nanquantile(size, 0.975)
+    observed = np.where(runaway, np.nan, observed)
     records = []
     for label, values in (("literature", fitted.literature), ("calibrated", fitted.applied)):
         miss = sum(model.conductances(values, surface)) - observed
@@ -122,13 +124,10 @@ def _scores(
         )
     caption = (
         "The relative variance is the mean square error of the conductance over the variance of "
-        "the observed one. Duyzer and Weststrate had 200 % with literature values and 78 % fitted."
+        "the observed one. Duyzer and Weststrate had 200 % with literature values and 78 % fitted. "
+        f"It leaves out the 2.5 % of rows with the largest conductance ({int(runaway.sum())})"
     )
-    if beyond := int(np.isnan(observed).sum()):
-        caption += (
-            f" It leaves out {beyond} rows: those whose flux no Rc can give, and the 2.5 % with the"
-            " largest conductance."
-        )
+    caption += f", and the rows whose flux no Rc can give ({beyond})." if beyond else "."
     return Table("The canopy's own scores", caption, records)
 
 

@@ -167,7 +167,7 @@ def test_many_draws_at_once_equal_one_at_a_time(kind):
     assert together == approx(np.array(singly))
 
 
-def test_the_big_leaf_caption_counts_rows_left_out_only_if_there_are_any():
+def test_the_big_leaf_caption_counts_rows_left_out_by_reason():
     tower = simulated("big_leaf", "none", 4, scalar="o3")
     problem = fitflux.prepare(tower.study, tower.table)
     draws = {name: np.full((3, 1), value) for name, value in tower.truth.items()}
@@ -177,7 +177,8 @@ def test_the_big_leaf_caption_counts_rows_left_out_only_if_there_are_any():
         return " ".join(figure.caption for figure in figures)
 
     rows = problem.rows
-    assert "leaves out" not in captions(rows)
+    assert f"largest conductance ({np.ceil(0.025 * (len(rows['FO3']) - 1)):.0f})." in captions(rows)
+    assert "no Rc can give" not in captions(rows)
     rows["FO3"][:2] = -400
     assert "no Rc can give (2)" in captions(rows)
 
