@@ -10,6 +10,7 @@ from pytest import approx
 
 import fitflux
 from fitflux import InputError
+from fitflux.tower.delimited import EXACT_FLOATS
 
 
 def later(kind, **model):
@@ -193,7 +194,7 @@ def test_a_table_gives_what_its_file_gives_or_is_refused(tmp_path, reading, safe
     assert mapped.predict(path, columns={}).flux.equals(result.predict(path).flux)
 
     read = fitflux.read(path, **reading)
-    for same in (read, [read[:100], read[100:]], pd.read_csv(path, float_precision="round_trip")):
+    for same in (read, [read[:100], read[100:]], pd.read_csv(path, **EXACT_FLOATS)):
         pd.testing.assert_series_equal(mapped.predict(same).flux, wanted)
     with pytest.raises(InputError, match="was read without the study's"):
         mapped.predict(fitflux.read(path))
