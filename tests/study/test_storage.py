@@ -17,7 +17,7 @@ from fitflux import InputError
 from fitflux.study import storage
 from fitflux.study.folder import claimed
 
-FORMAT_1 = Path(__file__).parents[1] / "fixtures" / "result-format-1"
+FORMAT_1 = Path(__file__).parents[1] / "fixtures" / "result-format-1" / "gradient"
 MANUAL = Path(__file__).parents[2] / "docs" / "results.md"
 
 
