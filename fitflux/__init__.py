@@ -11,8 +11,8 @@ __version__ = "1.0.0"
 
 _HOMES = {
     "InputError": "errors",
-    "read": "tower.reading",
-    "reduce": "tower.raw",
+    "read": "readers.reading",
+    "reduce": "readers.raw.raw",
     "Study": "study.spec",
     "Result": "study.result",
     "load": "study.storage",
@@ -65,14 +65,14 @@ if TYPE_CHECKING:
     from fitflux.models.base import Model, Needs, Options, Response
     from fitflux.models.parameter import Parameter
     from fitflux.models.registry import register
+    from fitflux.readers.raw.raw import reduce
+    from fitflux.readers.reading import read
     from fitflux.study.applying import Applied
     from fitflux.study.comparison.result import Comparison
     from fitflux.study.result import Result
     from fitflux.study.simulation import simulate_tower
     from fitflux.study.spec import Study
     from fitflux.study.storage import load
-    from fitflux.tower.raw import reduce
-    from fitflux.tower.reading import read
 
 
 def __getattr__(name: str) -> Any:

@@ -17,6 +17,7 @@ from fitflux import __version__, api, cluster
 from fitflux.errors import InputError
 from fitflux.models.registry import register
 from fitflux.progress import progress_line
+from fitflux.readers.sources import expand
 from fitflux.study import storage
 from fitflux.study.checkpoint import ChangedError
 from fitflux.study.fingerprint import code_hash, hashed
@@ -27,7 +28,6 @@ from fitflux.study.messages import blaming
 from fitflux.study.plain import json_bytes
 from fitflux.study.result import FORMAT_VERSION
 from fitflux.study.spec import Study
-from fitflux.tower.sources import expand
 from fitflux.tower.writing import csv_text, write_whole
 
 _MARKER, _TABLE = "batch.json", "batch.csv"

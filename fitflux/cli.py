@@ -92,9 +92,9 @@ def demo(
 @app.command()
 def inspect(files: Files) -> None:
     """Show a file's format, period, gaps and columns, and the models it can support."""
+    from fitflux.readers.describe import describe
     from fitflux.report.text import file_text
     from fitflux.study.starter import support
-    from fitflux.tower.describe import describe
 
     table = _read_files(files)
     typer.echo(file_text(describe(table), support(table)))
@@ -110,7 +110,7 @@ def _read_files(files: list[Path]) -> "pd.DataFrame":
     try:
         return fitflux.read(files)
     except InputError as error:
-        from fitflux.tower.unclocked import unclocked_table
+        from fitflux.readers.unclocked import unclocked_table
 
         if unclocked_table(files) is None:
             raise
@@ -141,8 +141,8 @@ def init(
     ),
 ) -> None:
     """Write a commented study file for a tower file."""
+    from fitflux.readers.unclocked import unclocked_table
     from fitflux.study.starter import starter
-    from fitflux.tower.unclocked import unclocked_table
     from fitflux.tower.writing import write_text
 
     if out.exists():

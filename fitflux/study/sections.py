@@ -10,9 +10,9 @@ from pydantic import BaseModel, ConfigDict, Field
 from fitflux.errors import AbsentColumnError, InputError, did_you_mean
 from fitflux.inference.settings import Moment
 from fitflux.models.parameter import Parameter, Prior
-from fitflux.tower.reading import read
-from fitflux.tower.rereading import is_indexed_as_a_table, outstanding
-from fitflux.tower.spec import ColumnSpec, FileSpec, TimeSpec
+from fitflux.readers.reading import read
+from fitflux.readers.rereading import is_indexed_as_a_table, outstanding
+from fitflux.readers.spec import ColumnSpec, FileSpec, TimeSpec
 
 
 class Data(FileSpec):

@@ -18,7 +18,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from fitflux.tower.reading import read
+from fitflux.readers.reading import read
 
 DATA = Path(os.environ.get("FITFLUX_DATA", Path(__file__).resolve().parents[3] / "shared" / "data"))
 

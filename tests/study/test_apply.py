@@ -10,7 +10,7 @@ from pytest import approx
 
 import fitflux
 from fitflux import InputError
-from fitflux.tower.delimited import EXACT_FLOATS
+from fitflux.readers.sheets.delimited import EXACT_FLOATS
 
 
 def later(kind, **model):

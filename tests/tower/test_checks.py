@@ -3,9 +3,9 @@ import pandas as pd
 import pytest
 from tower_files import air
 
+from fitflux.readers.describe import describe
+from fitflux.readers.reading import read
 from fitflux.tower.checks import check_table
-from fitflux.tower.describe import describe
-from fitflux.tower.reading import read
 
 SITE = {"latitude": 50, "longitude": 15, "utc_offset": 1}
 

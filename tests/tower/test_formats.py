@@ -16,10 +16,10 @@ from pytest import approx
 from tower_files import air, assert_same, text, write
 
 from fitflux.errors import InputError
-from fitflux.tower import sources
-from fitflux.tower.reading import read
-from fitflux.tower.spec import TimeSpec
-from fitflux.tower.units import UnitError, conversion
+from fitflux.readers import sources
+from fitflux.readers.reading import read
+from fitflux.readers.spec import TimeSpec
+from fitflux.readers.units import UnitError, conversion
 from fitflux.tower.variables import VARIABLES, level_name, levels, variable_of
 from fitflux.tower.writing import csv_text, write_table
 
@@ -225,7 +225,7 @@ def test_a_time_spec_survives_toml():
 
 def test_reading_loads_no_heavy_library(tmp_path):
     code = (
-        "import sys; from fitflux.tower.reading import read; read(sys.argv[1]); "
+        "import sys; from fitflux.readers.reading import read; read(sys.argv[1]); "
         "heavy = {'lmfit', 'arviz', 'emcee', 'matplotlib', 'pint', 'xarray', 'pvlib'}; "
         "print(*heavy & {*sys.modules})"
     )

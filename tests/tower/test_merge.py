@@ -6,7 +6,7 @@ from pytest import approx
 from tower_files import air, assert_same, write
 
 from fitflux.errors import InputError
-from fitflux.tower.reading import read
+from fitflux.readers.reading import read
 
 
 def test_years_overlaps_and_columns_in_another_order(tmp_path):

@@ -8,10 +8,10 @@ from pytest import approx
 from tower_files import air, ameriflux, assert_same, eddypro, text, write
 
 from fitflux.errors import InputError
+from fitflux.readers.reading import read
 from fitflux.study.starter import starter, support
 from fitflux.tower.checks import check_table
 from fitflux.tower.gathering import Gatherer
-from fitflux.tower.reading import read
 from fitflux.tower.site import Site
 
 DAY = air(48, "2021-06-14 00:00")[["H"]]

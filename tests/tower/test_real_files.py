@@ -12,10 +12,10 @@ import pytest
 from pytest import approx
 
 from fitflux.errors import InputError
+from fitflux.readers.describe import describe
+from fitflux.readers.raw.raw import reduce
+from fitflux.readers.reading import read
 from fitflux.tower.checks import check_table
-from fitflux.tower.describe import describe
-from fitflux.tower.raw import reduce
-from fitflux.tower.reading import read
 
 
 def only(folder, pattern="*"):

@@ -5,9 +5,9 @@ from pytest import approx
 from scipy.signal import lfilter
 
 from fitflux.errors import InputError
-from fitflux.tower.moments import noise_share
-from fitflux.tower.raw import reduce
-from fitflux.tower.reading import read
+from fitflux.readers.raw.moments import noise_share
+from fitflux.readers.raw.raw import reduce
+from fitflux.readers.reading import read
 from fitflux.tower.writing import write_table
 
 COUNT = 6000  # ten minutes at 10 Hz

@@ -13,8 +13,8 @@ from hypothesis import strategies as st
 from tower_files import air, assert_same, text, write
 
 from fitflux.errors import InputError
-from fitflux.tower.describe import describe
-from fitflux.tower.reading import read
+from fitflux.readers.describe import describe
+from fitflux.readers.reading import read
 
 seeded = settings(
     derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)

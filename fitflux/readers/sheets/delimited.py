@@ -12,11 +12,11 @@ import numpy as np
 import pandas as pd
 
 from fitflux.errors import InputError
-from fitflux.tower import cells
-from fitflux.tower.header import SEARCHED_ROWS, Header, find_header
-from fitflux.tower.sheet import Sheet, build, decimal_of
-from fitflux.tower.sources import check_shape
-from fitflux.tower.spec import FileSpec
+from fitflux.readers.sheets import cells
+from fitflux.readers.sheets.header import SEARCHED_ROWS, Header, find_header
+from fitflux.readers.sheets.sheet import Sheet, build, decimal_of
+from fitflux.readers.sources import check_shape
+from fitflux.readers.spec import FileSpec
 
 _BOMS = {
     codecs.BOM_UTF32_LE: "utf-32",

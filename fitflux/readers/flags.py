@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from fitflux.tower.spec import QcScale
+from fitflux.readers.spec import QcScale
 from fitflux.tower.variables import variable_of
 
 # The highest grade that becomes 0, and the highest that becomes 1.

@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 
 from fitflux.errors import InputError
+from fitflux.readers.resample import coarsen, refine
+from fitflux.readers.sources import check_shape
+from fitflux.readers.spec import QcScale
 from fitflux.tower.checks import check_units
-from fitflux.tower.resample import coarsen, refine
-from fitflux.tower.sources import check_shape
-from fitflux.tower.spec import QcScale
 from fitflux.tower.variables import FLUXES, split_name, variable_of
 
 _FEW = 10  # times at which rows may disagree without casting doubt on the clock

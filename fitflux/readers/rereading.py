@@ -9,8 +9,8 @@ from typing import Any
 import pandas as pd
 
 from fitflux.errors import InputError
-from fitflux.tower.options import table_specs
-from fitflux.tower.spec import ColumnSpec, TimeSpec
+from fitflux.readers.options import table_specs
+from fitflux.readers.spec import ColumnSpec, TimeSpec
 from fitflux.tower.variables import INDEX
 
 

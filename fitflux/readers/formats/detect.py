@@ -1,8 +1,8 @@
 """Telling which format a sheet is in."""
 
-from fitflux.tower.formats import ameriflux, campbell, eddypro, r_packages
-from fitflux.tower.formats.layout import COMMON_NAMES, Layout
-from fitflux.tower.sheet import Sheet
+from fitflux.readers.formats import ameriflux, campbell, eddypro, r_packages
+from fitflux.readers.formats.layout import COMMON_NAMES, Layout
+from fitflux.readers.sheets.sheet import Sheet
 
 # Each returns None for a sheet that is not its own. The more particular come first.
 _FORMATS = (

@@ -12,10 +12,10 @@ from fitflux.arrays import Array
 from fitflux.errors import InputError
 from fitflux.physics.air import molar_density
 from fitflux.physics.constants import ZERO_CELSIUS
-from fitflux.tower.formats.layout import Layout
-from fitflux.tower.sheet import Sheet, fold
-from fitflux.tower.spec import ColumnSpec
-from fitflux.tower.units import UnitError, conversion
+from fitflux.readers.formats.layout import Layout
+from fitflux.readers.sheets.sheet import Sheet, fold
+from fitflux.readers.spec import ColumnSpec
+from fitflux.readers.units import UnitError, conversion
 from fitflux.tower.variables import FLUXES, VARIABLES, Variable, level_name, split_name, variable_of
 
 _COMPANIONS = ("_QC", "_RANDUNC", "_UNCORR")

@@ -4,8 +4,8 @@ import re
 from dataclasses import dataclass
 from statistics import median_low
 
-from fitflux.tower import units
-from fitflux.tower.cells import is_value, is_word
+from fitflux.readers import units
+from fitflux.readers.sheets.cells import is_value, is_word
 
 SEARCHED_ROWS = 400
 _CLOCK_NAME = re.compile(r"#?\s*(timestamp(_start|_end|_1)?|date([ _]?time)?|time|year|doy)", re.I)

@@ -11,10 +11,10 @@ import pandas as pd
 
 from fitflux.arrays import Array
 from fitflux.errors import InputError, did_you_mean
-from fitflux.tower import clock
-from fitflux.tower.sheet import Sheet
-from fitflux.tower.spec import ColumnSpec, TimeSpec
-from fitflux.tower.units import UnitError, conversion
+from fitflux.readers.sheets import clock
+from fitflux.readers.sheets.sheet import Sheet
+from fitflux.readers.spec import ColumnSpec, TimeSpec
+from fitflux.readers.units import UnitError, conversion
 from fitflux.tower.variables import MOLAR_MASS, VARIABLES
 
 SONIC = ("U", "V", "W", "T_SONIC")

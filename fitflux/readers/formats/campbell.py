@@ -1,9 +1,9 @@
 """Campbell Scientific's TOA5, with the tables of its EasyFlux programs."""
 
-from fitflux.tower.formats.ameriflux import measured_names
-from fitflux.tower.formats.layout import COMMON_NAMES, Layout
-from fitflux.tower.sheet import Sheet, fold
-from fitflux.tower.spec import TimeSpec
+from fitflux.readers.formats.ameriflux import measured_names
+from fitflux.readers.formats.layout import COMMON_NAMES, Layout
+from fitflux.readers.sheets.sheet import Sheet, fold
+from fitflux.readers.spec import TimeSpec
 from fitflux.tower.variables import VARIABLES, split_name
 
 _FLUX_PROGRAMS = {

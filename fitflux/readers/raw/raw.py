@@ -13,12 +13,12 @@ from pydantic import BaseModel, Field, NaiveDatetime
 
 from fitflux.errors import InputError, did_you_mean
 from fitflux.physics.constants import STANDARD_PRESSURE
-from fitflux.tower.moments import despike, summarise
-from fitflux.tower.opening import open_sheet
-from fitflux.tower.options import Columns, column_specs, validated
-from fitflux.tower.samples import CHANNELS, SONIC, Samples, read_samples, sample_times
-from fitflux.tower.sources import Source, expand, load
-from fitflux.tower.spec import ColumnSpec, FileSpec, TimeSpec
+from fitflux.readers.opening import open_sheet
+from fitflux.readers.options import Columns, column_specs, validated
+from fitflux.readers.raw.moments import despike, summarise
+from fitflux.readers.raw.samples import CHANNELS, SONIC, Samples, read_samples, sample_times
+from fitflux.readers.sources import Source, expand, load
+from fitflux.readers.spec import ColumnSpec, FileSpec, TimeSpec
 from fitflux.tower.variables import INDEX
 
 _PEEK = 2**16  # bytes of a text file that show when it starts

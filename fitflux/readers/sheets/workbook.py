@@ -9,10 +9,10 @@ from typing import Any
 import pandas as pd
 
 from fitflux.errors import InputError, did_you_mean
-from fitflux.tower.header import SEARCHED_ROWS, Header, find_header
-from fitflux.tower.sheet import Sheet, build
-from fitflux.tower.sources import check_shape
-from fitflux.tower.spec import FileSpec
+from fitflux.readers.sheets.header import SEARCHED_ROWS, Header, find_header
+from fitflux.readers.sheets.sheet import Sheet, build
+from fitflux.readers.sources import check_shape
+from fitflux.readers.spec import FileSpec
 
 
 def read_workbook(name: str, data: bytes, options: FileSpec) -> Sheet:

@@ -9,12 +9,18 @@ import numpy as np
 import pandas as pd
 
 from fitflux.errors import InputError
-from fitflux.tower.formats.ameriflux import measured_names
-from fitflux.tower.formats.layout import COMMON_NAMES, Layout, keep_measured, note_filled, note_site
-from fitflux.tower.header import Header
-from fitflux.tower.sheet import Sheet, build, fold
-from fitflux.tower.sources import check_shape
-from fitflux.tower.spec import FileSpec, TimeSpec
+from fitflux.readers.formats.ameriflux import measured_names
+from fitflux.readers.formats.layout import (
+    COMMON_NAMES,
+    Layout,
+    keep_measured,
+    note_filled,
+    note_site,
+)
+from fitflux.readers.sheets.header import Header
+from fitflux.readers.sheets.sheet import Sheet, build, fold
+from fitflux.readers.sources import check_shape
+from fitflux.readers.spec import FileSpec, TimeSpec
 
 _ALMA = {
     "qh": "H",

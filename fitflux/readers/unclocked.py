@@ -6,11 +6,11 @@ from collections.abc import Sequence
 import pandas as pd
 
 from fitflux.errors import InputError
-from fitflux.tower import clock
-from fitflux.tower.opening import open_sheet
-from fitflux.tower.sources import expand, load
-from fitflux.tower.spec import FileSpec
-from fitflux.tower.translate import translate
+from fitflux.readers.opening import open_sheet
+from fitflux.readers.sheets import clock
+from fitflux.readers.sources import expand, load
+from fitflux.readers.spec import FileSpec
+from fitflux.readers.translate import translate
 
 # Every other format fixes its clock, so a failure there is damage and not a missing setting.
 _FREE_FORMATS = ("delimited text", "Excel")

@@ -5,8 +5,8 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from fitflux.arrays import Array
-from fitflux.tower.sheet import Sheet
-from fitflux.tower.spec import QcScale, TimeSpec
+from fitflux.readers.sheets.sheet import Sheet
+from fitflux.readers.spec import QcScale, TimeSpec
 
 # Other people's names for the table's variables, in lower case.
 COMMON_NAMES = {

@@ -10,14 +10,15 @@ import numpy as np
 import pandas as pd
 
 from fitflux.errors import AbsentColumnError, InputError, did_you_mean
-from fitflux.tower import clock, flags
+from fitflux.readers import flags
+from fitflux.readers.merge import Part, merge, minutes
+from fitflux.readers.opening import open_sheet, time_spec, to_part
+from fitflux.readers.options import Columns, table_specs, validated
+from fitflux.readers.sheets import clock
+from fitflux.readers.sources import Source, expand, load
+from fitflux.readers.spec import ColumnSpec, FileSpec, TimeSpec
 from fitflux.tower.checks import check_units
 from fitflux.tower.gathering import has
-from fitflux.tower.merge import Part, merge, minutes
-from fitflux.tower.opening import open_sheet, time_spec, to_part
-from fitflux.tower.options import Columns, table_specs, validated
-from fitflux.tower.sources import Source, expand, load
-from fitflux.tower.spec import ColumnSpec, FileSpec, TimeSpec
 from fitflux.tower.variables import FLUX_OF_GAS, INDEX
 
 Readable: TypeAlias = str | os.PathLike[str] | pd.DataFrame

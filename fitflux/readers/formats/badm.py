@@ -8,7 +8,7 @@ from contextlib import suppress
 from statistics import median
 from xml.etree import ElementTree
 
-from fitflux.tower.sources import ARCHIVE_ERRORS
+from fitflux.readers.sources import ARCHIVE_ERRORS
 
 _FACTS = {
     "LOCATION_LAT": "latitude",

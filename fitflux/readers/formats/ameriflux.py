@@ -5,8 +5,8 @@ import re
 import numpy as np
 import pandas as pd
 
-from fitflux.tower.formats.layout import Layout, keep_measured, note_filled
-from fitflux.tower.sheet import Sheet, fold
+from fitflux.readers.formats.layout import Layout, keep_measured, note_filled
+from fitflux.readers.sheets.sheet import Sheet, fold
 from fitflux.tower.variables import FLUXES, VARIABLES, split_name
 from fitflux.tower.writing import SIMULATED_MARK
 

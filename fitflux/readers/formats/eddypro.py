@@ -5,10 +5,10 @@ import re
 import numpy as np
 
 from fitflux.arrays import Array
-from fitflux.tower.formats.ameriflux import measured_names
-from fitflux.tower.formats.layout import COMMON_NAMES, Layout, note_site
-from fitflux.tower.sheet import Sheet, fold
-from fitflux.tower.spec import TimeSpec
+from fitflux.readers.formats.ameriflux import measured_names
+from fitflux.readers.formats.layout import COMMON_NAMES, Layout, note_site
+from fitflux.readers.sheets.sheet import Sheet, fold
+from fitflux.readers.spec import TimeSpec
 from fitflux.tower.variables import FLUX_OF_GAS, FLUXES
 
 _END_OF_PERIOD = TimeSpec(column=["date", "time"], marks="end")

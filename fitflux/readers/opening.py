@@ -6,18 +6,18 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from fitflux.tower import clock
-from fitflux.tower.delimited import read_text
-from fitflux.tower.formats.badm import site_facts
-from fitflux.tower.formats.detect import detect
-from fitflux.tower.formats.layout import Layout
-from fitflux.tower.formats.netcdf import read_netcdf
-from fitflux.tower.merge import Part
-from fitflux.tower.sheet import Sheet
-from fitflux.tower.sources import Source
-from fitflux.tower.spec import ColumnSpec, FileSpec, TimeSpec
-from fitflux.tower.translate import translate
-from fitflux.tower.workbook import read_frame, read_workbook
+from fitflux.readers.formats.badm import site_facts
+from fitflux.readers.formats.detect import detect
+from fitflux.readers.formats.layout import Layout
+from fitflux.readers.formats.netcdf import read_netcdf
+from fitflux.readers.merge import Part
+from fitflux.readers.sheets import clock
+from fitflux.readers.sheets.delimited import read_text
+from fitflux.readers.sheets.sheet import Sheet
+from fitflux.readers.sheets.workbook import read_frame, read_workbook
+from fitflux.readers.sources import Source
+from fitflux.readers.spec import ColumnSpec, FileSpec, TimeSpec
+from fitflux.readers.translate import translate
 
 _NARROW = 40  # columns
 

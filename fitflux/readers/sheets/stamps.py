@@ -9,8 +9,8 @@ import pandas as pd
 
 from fitflux.arrays import Array
 from fitflux.errors import InputError
-from fitflux.tower.sheet import Sheet
-from fitflux.tower.spec import TimeSpec
+from fitflux.readers.sheets.sheet import Sheet
+from fitflux.readers.spec import TimeSpec
 
 TIME = "datetime64[us]"
 _SECONDS = {"seconds": 1, "minutes": 60, "hours": 3600, "days": 86400}

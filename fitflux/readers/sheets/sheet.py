@@ -11,11 +11,11 @@ import pandas as pd
 
 from fitflux.arrays import Array
 from fitflux.errors import InputError
-from fitflux.tower import cells
-from fitflux.tower.header import Header
-from fitflux.tower.sources import check_shape
-from fitflux.tower.spec import FileSpec
-from fitflux.tower.units import is_stated, parse
+from fitflux.readers.sheets import cells
+from fitflux.readers.sheets.header import Header
+from fitflux.readers.sources import check_shape
+from fitflux.readers.spec import FileSpec
+from fitflux.readers.units import is_stated, parse
 from fitflux.tower.writing import restore
 
 _NAME_WITH_UNIT = re.compile(r"(.{1,200}?)[\s_]{0,9}[\[(]([^\[\]]{1,80})[\])]")

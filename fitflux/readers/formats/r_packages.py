@@ -1,8 +1,8 @@
 """The layouts of the R packages REddyProc and bigleaf."""
 
-from fitflux.tower.formats.layout import COMMON_NAMES, Layout, keep_measured
-from fitflux.tower.sheet import Sheet, fold
-from fitflux.tower.spec import TimeSpec
+from fitflux.readers.formats.layout import COMMON_NAMES, Layout, keep_measured
+from fitflux.readers.sheets.sheet import Sheet, fold
+from fitflux.readers.spec import TimeSpec
 from fitflux.tower.variables import VARIABLES
 
 _BIGLEAF = {"pressure": "PA", "wind": "WS", "ca": "CO2"}

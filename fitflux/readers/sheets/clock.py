@@ -9,9 +9,9 @@ import pandas as pd
 
 from fitflux.arrays import Array
 from fitflux.errors import InputError, did_you_mean
-from fitflux.tower import stamps
-from fitflux.tower.sheet import Sheet, fold
-from fitflux.tower.spec import TimeSpec
+from fitflux.readers.sheets import stamps
+from fitflux.readers.sheets.sheet import Sheet, fold
+from fitflux.readers.spec import TimeSpec
 from fitflux.tower.variables import INDEX
 
 _CLOCKS = [
