@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 
 import pandas as pd
 
-from fitflux.inference import sensitivity as analysis
+from fitflux.evaluation import sensitivity as analysis
 from fitflux.inference.stages import Stages
 from fitflux.progress import progress_line
 from fitflux.study import problem as problems

@@ -133,7 +133,7 @@ def _fit_all(
     workers: int | None,
     say: Callable[[str], None] | None,
 ) -> tuple[dict[str, Rows], list[str]]:
-    from fitflux.inference.sampler import available_cores
+    from fitflux.inference.sampling.sampler import available_cores
 
     rows: dict[str, Rows] = {}
     reused: list[str] = []

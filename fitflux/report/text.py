@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 if TYPE_CHECKING:
-    from fitflux.inference.sensitivity import Sensitivity
+    from fitflux.evaluation.sensitivity import Sensitivity
     from fitflux.study.result import Result
 
 _WIDTH = 96

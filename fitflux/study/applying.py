@@ -7,24 +7,24 @@ import numpy as np
 import pandas as pd
 
 from fitflux.arrays import Array
-from fitflux.inference.budgets import budgets
-from fitflux.inference.flux_rows import (
+from fitflux.models.base import Model
+from fitflux.models.parameter import Values
+from fitflux.prediction.budgets import budgets
+from fitflux.prediction.flux_rows import (
     SOURCES,
     TURBULENCE,
     gather_for_flux,
     taming_ustar,
     turbulence_drivers,
 )
-from fitflux.inference.prediction import (
+from fitflux.prediction.prediction import (
     UNTESTED_WIDENING,
     FluxMethod,
     Prediction,
     Spread,
     with_uncertainty,
 )
-from fitflux.inference.spread import range_columns
-from fitflux.models.base import Model
-from fitflux.models.parameter import Values
+from fitflux.prediction.spread import range_columns
 from fitflux.study.messages import blaming
 from fitflux.study.problem import findings, screen_rules
 from fitflux.study.spec import Study

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from fitflux.inference.sampler import ESS_LIMIT, R_HAT_LIMIT
+from fitflux.inference.sampling.sampler import ESS_LIMIT, R_HAT_LIMIT
 
 _FEWEST_BLOCKS = 4.0
 _LEAST_CORRELATION, _USELESS_CORRELATION = 0.7, 0.4

@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from fitflux.inference import identifiability
+from fitflux.evaluation import identifiability
 from fitflux.inference.calibration import Calibration
 from fitflux.inference.posterior import Posterior
-from fitflux.inference.sampler import Samples
+from fitflux.inference.sampling.sampler import Samples
 from fitflux.tower.rows import TIME
 from fitflux.tower.variables import variable_of
 

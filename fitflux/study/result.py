@@ -98,7 +98,7 @@ class Result:
 
         The data are read as the study's were, unless keywords of `fitflux.read` are given.
         """
-        from fitflux.inference.prediction import Spread
+        from fitflux.prediction.prediction import Spread
         from fitflux.study.applying import apply
 
         model = self.study.build_model()

@@ -10,11 +10,11 @@ import pandas as pd
 from threadpoolctl import threadpool_limits
 
 from fitflux import __version__
+from fitflux.evaluation.sensitivity import sensitivity
+from fitflux.evaluation.validation import Refitter
 from fitflux.inference.calibration import Calibration, calibrate
-from fitflux.inference.sampler import Samples, sample
-from fitflux.inference.sensitivity import sensitivity
+from fitflux.inference.sampling.sampler import Samples, sample
 from fitflux.inference.stages import Stages
-from fitflux.inference.validation import Refitter
 from fitflux.models.diagnostics import Fitted, Table
 from fitflux.models.parameter import literature_values
 from fitflux.study import estimates

@@ -7,12 +7,12 @@ import numpy as np
 import pandas as pd
 
 from fitflux.arrays import Array
+from fitflux.evaluation.skill import coverage, skill
 from fitflux.inference.posterior import Posterior
-from fitflux.inference.prediction import FluxMethod, Spread, with_uncertainty
-from fitflux.inference.skill import coverage, skill
-from fitflux.inference.spread import learn_spread
 from fitflux.inference.stages import State
 from fitflux.models.parameter import Values, literature_values
+from fitflux.prediction.prediction import FluxMethod, Spread, with_uncertainty
+from fitflux.prediction.spread import learn_spread
 from fitflux.study.problem import HELD_OUT, Problem
 from fitflux.tower.gathering import impossible
 from fitflux.tower.rows import MIDDLE, TIME

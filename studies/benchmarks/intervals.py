@@ -17,7 +17,7 @@ import pandas as pd
 from threadpoolctl import threadpool_limits
 
 import fitflux
-from fitflux.inference.prediction import FluxMethod
+from fitflux.prediction.prediction import FluxMethod
 from fitflux.study.estimates import parameter_estimates
 from fitflux.study.run import fit_constants
 

@@ -13,7 +13,7 @@ import jax  # noqa: E402  (the two settings above must come first)
 import jax.numpy as jnp  # noqa: E402
 from scipy.special import ndtr, ndtri  # noqa: E402
 
-from fitflux.inference.proposal import in_probits  # noqa: E402
+from fitflux.inference.sampling.proposal import in_probits  # noqa: E402
 from fitflux.physics.canopy import diffusivity_factor  # noqa: E402
 
 

@@ -24,7 +24,7 @@ from threadpoolctl import threadpool_limits
 import fitflux
 from fitflux.inference import arviz_bridge
 from fitflux.inference.calibration import calibrate
-from fitflux.inference.sampler import available_cores, sample
+from fitflux.inference.sampling.sampler import available_cores, sample
 from fitflux.study.run import fit_constants
 
 KINDS = ("gradient", "flux_variance", "big_leaf", "mgm")

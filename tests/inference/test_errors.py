@@ -9,8 +9,8 @@ import fitflux
 from fitflux.inference.calibration import calibrate
 from fitflux.inference.driver_noise import median_in_sds
 from fitflux.inference.error_model import ErrorModel, fit_error_model
-from fitflux.inference.persistence import fit_persistence
 from fitflux.inference.sandwich import Blocks
+from fitflux.prediction.persistence import fit_persistence
 
 
 def sds(posterior):

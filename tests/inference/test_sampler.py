@@ -7,9 +7,9 @@ from scipy import stats
 from toy_models import LINE, RIDGE, TWO_MODES, line_data, study
 
 import fitflux
-from fitflux.inference import proposal
 from fitflux.inference.optimum import distinct, optimise
-from fitflux.inference.straightening import Straightening
+from fitflux.inference.sampling import proposal
+from fitflux.inference.sampling.straightening import Straightening
 from fitflux.study.run import fit_constants
 
 PROBABILITIES = [0.05, 0.25, 0.5, 0.75, 0.95]

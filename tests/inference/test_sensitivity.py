@@ -4,7 +4,7 @@ import pytest
 from toy_models import LINE, line_data, study
 
 import fitflux
-from fitflux.inference.sobol import sobol_indices
+from fitflux.evaluation.sobol import sobol_indices
 
 
 def changes(table, analysis):

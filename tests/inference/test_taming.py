@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from fitflux.inference.taming import Plausible, tame
+from fitflux.prediction.taming import Plausible, tame
 
 QUANTILES = np.array([0.05, 0.5, 0.95])
 RANGE = Plausible([0.5], [-100.0], [400.0])

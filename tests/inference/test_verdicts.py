@@ -6,7 +6,7 @@ from scipy import stats
 from toy_models import LINE, RIDGE, line_data, study, table
 
 import fitflux
-from fitflux.inference.skill import skill
+from fitflux.evaluation.skill import skill
 
 QUICK = {"validation": {"folds": 0, "splits": False}, "sensitivity": {"sobol": 0}}
 

@@ -9,9 +9,9 @@ from pytest import approx
 
 import fitflux
 from fitflux import InputError, Study
-from fitflux.inference.prediction import FluxMethod
 from fitflux.models.diagnostics import Fitted
 from fitflux.models.parameter import literature_values
+from fitflux.prediction.prediction import FluxMethod
 
 SURFACE = {"r_cut": 2000, "r_soil": 500, "r_wet": 50}
 CASES = [

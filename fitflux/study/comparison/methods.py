@@ -8,12 +8,12 @@ import pandas as pd
 
 from fitflux.arrays import Array
 from fitflux.errors import InputError
-from fitflux.inference.flux_rows import flux_drivers
-from fitflux.inference.prediction import FluxMethod
 from fitflux.models.base import Model
 from fitflux.models.gradient import Gradient
 from fitflux.models.parameter import Values, literature_values
 from fitflux.physics.gradient import modified_bowen_ratio
+from fitflux.prediction.flux_rows import flux_drivers
+from fitflux.prediction.prediction import FluxMethod
 from fitflux.study.comparison.tower import Tower, UnsupportedError, span
 from fitflux.study.problem import build_space, screen_rules
 from fitflux.study.result import Result, some_draws

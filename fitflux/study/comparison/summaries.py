@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from fitflux.arrays import Array
-from fitflux.inference.skill import skill
+from fitflux.evaluation.skill import skill
 from fitflux.physics.robust import trimmed_mean
 from fitflux.study.comparison.jackknife import Jackknife
 

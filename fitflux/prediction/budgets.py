@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 
 from fitflux.arrays import Array
-from fitflux.inference.flux_rows import SOURCES, TURBULENCE
-from fitflux.inference.prediction import UNTESTED_BIAS, Prediction, Spread
+from fitflux.prediction.flux_rows import SOURCES, TURBULENCE
+from fitflux.prediction.prediction import UNTESTED_BIAS, Prediction, Spread
 from fitflux.tower.rows import MIDDLE, Rows, hours_since_epoch
 from fitflux.tower.scalars import Scalar
 

@@ -5,18 +5,18 @@ import pandas as pd
 
 from fitflux.arrays import Array
 from fitflux.inference.error_model import ErrorModel
-from fitflux.inference.flux_rows import (
+from fitflux.models.base import Model
+from fitflux.models.parameter import Values
+from fitflux.prediction.flux_rows import (
     SOURCES,
     estimated_turbulence,
     flux_drivers,
     taming_ustar,
     turbulence_drivers,
 )
-from fitflux.inference.persistence import fit_persistence
-from fitflux.inference.prediction import FluxMethod, Prediction, Spread
-from fitflux.inference.taming import Plausible
-from fitflux.models.base import Model
-from fitflux.models.parameter import Values
+from fitflux.prediction.persistence import fit_persistence
+from fitflux.prediction.prediction import FluxMethod, Prediction, Spread
+from fitflux.prediction.taming import Plausible
 from fitflux.tower.gathering import period_of
 from fitflux.tower.rows import Rows, hours_since_epoch
 from fitflux.tower.turbulence import fitted_roughness

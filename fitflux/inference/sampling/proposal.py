@@ -10,10 +10,10 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from fitflux.arrays import Array
-from fitflux.inference.mixture import Mixture, Random
 from fitflux.inference.posterior import Posterior
-from fitflux.inference.straightening import Straightening
-from fitflux.inference.surrogate import Surrogate
+from fitflux.inference.sampling.mixture import Mixture, Random
+from fitflux.inference.sampling.straightening import Straightening
+from fitflux.inference.sampling.surrogate import Surrogate
 
 _FALLBACK_SHARE, _WIDE_SHARE = 0.02, 0.12
 # The wide part of a proposal imitates the posterior raised to this power. It reaches the ends of

@@ -9,10 +9,10 @@ from scipy import stats
 from fitflux.arrays import Array
 from fitflux.inference.calibration import Calibration, Evidence, calibrate
 from fitflux.inference.posterior import Posterior
-from fitflux.inference.prediction import FluxMethod
 from fitflux.inference.settings import ErrorSettings
-from fitflux.inference.spread import plausible_fluxes
 from fitflux.inference.stages import Stages, State
+from fitflux.prediction.prediction import FluxMethod
+from fitflux.prediction.spread import plausible_fluxes
 from fitflux.tower.rows import MIDDLE, TIME, Rows, month_of_year
 
 _FEWEST_IN_A_FOLD = 20

@@ -8,17 +8,17 @@ import numpy as np
 
 from fitflux.arrays import Array
 from fitflux.inference.error_model import ErrorModel
-from fitflux.inference.flux_rows import (
+from fitflux.models.base import Model
+from fitflux.models.parameter import Values
+from fitflux.prediction.flux_rows import (
     SOURCES,
     TURBULENCE,
     reasons_without_flux,
     taming_ustar,
     without_flux,
 )
-from fitflux.inference.persistence import Persistence
-from fitflux.inference.taming import Plausible, tame
-from fitflux.models.base import Model
-from fitflux.models.parameter import Values
+from fitflux.prediction.persistence import Persistence
+from fitflux.prediction.taming import Plausible, tame
 from fitflux.tower.rows import TIME, Rows, take
 
 _QUANTILES = np.array([0.05, 0.5, 0.95])

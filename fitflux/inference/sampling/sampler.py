@@ -18,7 +18,7 @@ from scipy.special import ndtr, ndtri
 from fitflux.arrays import Array
 from fitflux.inference import arviz_bridge
 from fitflux.inference.posterior import Posterior
-from fitflux.inference.proposal import Proposal, in_probits, learn
+from fitflux.inference.sampling.proposal import Proposal, in_probits, learn
 from fitflux.inference.settings import SamplerSettings
 from fitflux.inference.stages import Stages, State, stream
 

@@ -11,15 +11,15 @@ from scipy.stats import rankdata
 
 from fitflux.arrays import Array
 from fitflux.errors import InputError
-from fitflux.inference.prediction import FluxMethod
+from fitflux.evaluation.sobol import sobol_indices
 from fitflux.inference.settings import SensitivitySettings
-from fitflux.inference.sobol import sobol_indices
 from fitflux.inference.space import Space
 from fitflux.inference.stages import stream
 from fitflux.models.base import Model
 from fitflux.models.diagnostics import Figure, Panel, Series
 from fitflux.models.parameter import Values
 from fitflux.physics.robust import trimmed_mean
+from fitflux.prediction.prediction import FluxMethod
 from fitflux.tower.rows import TIME, Rows, hour_of_day, take
 
 COLUMNS = (
