@@ -13,18 +13,18 @@ _HOMES = {
     "InputError": "errors",
     "read": "readers.reading",
     "reduce": "readers.raw.raw",
-    "Study": "study.spec",
+    "Study": "study.config.spec",
     "Result": "study.result",
-    "load": "study.storage",
+    "load": "study.store.storage",
     "simulate_tower": "study.simulation",
-    "Comparison": "study.comparison.result",
+    "Comparison": "comparison.result",
     "compare": "api",
     "fit": "api",
     "prepare": "api",
     "save": "api",
     "sensitivity": "api",
-    "fit_batch": "batch",
-    "Batch": "batch",
+    "fit_batch": "batch.batch",
+    "Batch": "batch.batch",
     "Applied": "study.applying",
     "Model": "models.base",
     "Needs": "models.base",
@@ -60,7 +60,8 @@ __all__ = [
 
 if TYPE_CHECKING:
     from fitflux.api import compare, fit, prepare, save, sensitivity
-    from fitflux.batch import Batch, fit_batch
+    from fitflux.batch.batch import Batch, fit_batch
+    from fitflux.comparison.result import Comparison
     from fitflux.errors import InputError
     from fitflux.models.base import Model, Needs, Options, Response
     from fitflux.models.parameter import Parameter
@@ -68,11 +69,10 @@ if TYPE_CHECKING:
     from fitflux.readers.raw.raw import reduce
     from fitflux.readers.reading import read
     from fitflux.study.applying import Applied
-    from fitflux.study.comparison.result import Comparison
+    from fitflux.study.config.spec import Study
     from fitflux.study.result import Result
     from fitflux.study.simulation import simulate_tower
-    from fitflux.study.spec import Study
-    from fitflux.study.storage import load
+    from fitflux.study.store.storage import load
 
 
 def __getattr__(name: str) -> Any:

@@ -12,15 +12,15 @@ from fitflux.evaluation import sensitivity as analysis
 from fitflux.inference.stages import Stages
 from fitflux.progress import progress_line
 from fitflux.study import problem as problems
-from fitflux.study import storage
-from fitflux.study.checkpoint import Checkpoint
-from fitflux.study.folder import claimed
+from fitflux.study.config.spec import Study
 from fitflux.study.problem import Problem
 from fitflux.study.result import Result
-from fitflux.study.spec import Study
+from fitflux.study.store import storage
+from fitflux.study.store.checkpoint import Checkpoint
+from fitflux.study.store.folder import claimed
 
 if TYPE_CHECKING:
-    from fitflux.study.comparison.result import Comparison
+    from fitflux.comparison.result import Comparison
 
 PathLike: TypeAlias = str | os.PathLike[str]
 
@@ -112,7 +112,7 @@ def compare(
     ``results`` are calibrations to include, or their folders. ``data`` stands in for the study's
     file.
     """
-    from fitflux.study.comparison import result, run
+    from fitflux.comparison import result, run
 
     given = [results] if isinstance(results, Result | str | os.PathLike) else results
     fits = [fit if isinstance(fit, Result) else storage.load(fit) for fit in given]

@@ -94,7 +94,7 @@ def inspect(files: Files) -> None:
     """Show a file's format, period, gaps and columns, and the models it can support."""
     from fitflux.readers.describe import describe
     from fitflux.report.text import file_text
-    from fitflux.study.starter import support
+    from fitflux.study.config.starter import support
 
     table = _read_files(files)
     typer.echo(file_text(describe(table), support(table)))
@@ -103,7 +103,7 @@ def inspect(files: Files) -> None:
 def _read_files(files: list[Path]) -> "pd.DataFrame":
     """Tower files, or the data of a study file as that study reads them."""
     if _is_study(files):
-        from fitflux.study.messages import blaming
+        from fitflux.study.config.messages import blaming
 
         with blaming(files[0]):
             return fitflux.Study.load(files[0]).data.read()
@@ -142,7 +142,7 @@ def init(
 ) -> None:
     """Write a commented study file for a tower file."""
     from fitflux.readers.unclocked import unclocked_table
-    from fitflux.study.starter import starter
+    from fitflux.study.config.starter import starter
     from fitflux.tower.writing import write_text
 
     if out.exists():
@@ -285,7 +285,7 @@ def apply(
     _refuse_to_overwrite(budgets, files, "period,start,end,total,low,high,unit,coverage,")
     calibration = fitflux.load(result)
     if _is_study(files):
-        from fitflux.study.messages import blaming
+        from fitflux.study.config.messages import blaming
 
         with blaming(files[0]):
             data = fitflux.Study.load(files[0]).data

@@ -11,7 +11,7 @@ from small_runs import short_report
 
 from fitflux import cli
 from fitflux.report import page
-from fitflux.study.checkpoint import Checkpoint
+from fitflux.study.store.checkpoint import Checkpoint
 
 PATIENCE = 180
 

@@ -20,13 +20,14 @@ from distributed import Client, LocalCluster
 from small_runs import assert_same, small_study, visible
 
 import fitflux
-from fitflux import InputError, Study, batch, cli, cluster
+from fitflux import InputError, Study, cli
+from fitflux.batch import batch, cluster
+from fitflux.batch.grid import read_grid
+from fitflux.batch.members import members
 from fitflux.models.flux_variance import FluxVariance, FluxVarianceOptions
 from fitflux.models.registry import FAMILIES
 from fitflux.report import canvas, forest
-from fitflux.study.folder import claimed
-from fitflux.study.grid import read_grid
-from fitflux.study.members import members
+from fitflux.study.store.folder import claimed
 
 PATIENCE = 180
 

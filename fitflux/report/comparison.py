@@ -5,6 +5,8 @@ from typing import Any
 
 import pandas as pd
 
+from fitflux.comparison.result import Comparison
+from fitflux.comparison.summaries import MEASURED
 from fitflux.models.diagnostics import Figure, Panel, Series, Table
 from fitflux.physics.air import potential_temperature
 from fitflux.report import numbers
@@ -12,8 +14,6 @@ from fitflux.report.blocks import Block, Picture, Section
 from fitflux.report.dropped import reason_in_words
 from fitflux.report.figures import picture
 from fitflux.report.templating import render_template
-from fitflux.study.comparison.result import Comparison
-from fitflux.study.comparison.summaries import MEASURED
 from fitflux.tower.variables import levels
 
 _HOUR = "local standard time (h)"

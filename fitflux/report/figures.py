@@ -10,7 +10,7 @@ from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocato
 from fitflux.models.diagnostics import Figure
 from fitflux.report import canvas
 from fitflux.report.blocks import Image, Picture
-from fitflux.study.plain import plain
+from fitflux.study.store.plain import plain
 
 _LINES = {"fitted": (canvas.BLUE, "-"), "literature": (canvas.VERMILION, "--")}
 _SPARE_LINES = (

@@ -25,9 +25,9 @@ from fitflux.prediction.prediction import (
     with_uncertainty,
 )
 from fitflux.prediction.spread import range_columns
-from fitflux.study.messages import blaming
+from fitflux.study.config.messages import blaming
+from fitflux.study.config.spec import Study
 from fitflux.study.problem import findings, screen_rules
-from fitflux.study.spec import Study
 from fitflux.tower.gathering import latent_heat_note, origin_of, period_of
 from fitflux.tower.rows import LE_FOR_L, TIME, Rows, take
 from fitflux.tower.screens import CONDITIONS, Rule

@@ -11,11 +11,11 @@ from fitflux.arrays import Array
 from fitflux.errors import InputError
 from fitflux.inference.space import Space
 from fitflux.models.base import Model
+from fitflux.study.config.messages import blaming
+from fitflux.study.config.sections import ParameterSpec, resolve_parameters
+from fitflux.study.config.spec import Study
 from fitflux.study.drops import HELD_OUT as HELD_OUT
 from fitflux.study.drops import sort_rows, undefined_rows
-from fitflux.study.messages import blaming
-from fitflux.study.sections import ParameterSpec, resolve_parameters
-from fitflux.study.spec import Study
 from fitflux.tower import screens
 from fitflux.tower.checks import Finding, check_table
 from fitflux.tower.gathering import Gatherer, latent_heat_note, origin_of

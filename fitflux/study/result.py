@@ -10,9 +10,9 @@ import pandas as pd
 from fitflux.arrays import Array
 from fitflux.errors import InputError
 from fitflux.inference import arviz_bridge
+from fitflux.study.config.sections import Data
+from fitflux.study.config.spec import Study
 from fitflux.study.problem import build_space
-from fitflux.study.sections import Data
-from fitflux.study.spec import Study
 
 if TYPE_CHECKING:
     from fitflux.study.applying import Applied

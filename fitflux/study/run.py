@@ -19,10 +19,10 @@ from fitflux.models.diagnostics import Fitted, Table
 from fitflux.models.parameter import literature_values
 from fitflux.study import estimates
 from fitflux.study.checklist import checklist, verdict
-from fitflux.study.plain import plain
 from fitflux.study.problem import Problem
 from fitflux.study.result import FORMAT_VERSION, Result, some_draws
 from fitflux.study.scoring import predictions_table, score
+from fitflux.study.store.plain import plain
 from fitflux.tower.gathering import period_of
 from fitflux.tower.rows import TIME
 

@@ -12,7 +12,7 @@ from fitflux.simulate import weather
 from fitflux.simulate.noise import NoiseKind
 from fitflux.simulate.scenarios import FOREST, SCENARIOS, Scenario
 from fitflux.simulate.tower import observe, true_weather
-from fitflux.study.spec import Study
+from fitflux.study.config.spec import Study
 
 
 @dataclass(frozen=True)

@@ -20,7 +20,7 @@ import psutil
 from distributed import Client
 
 import fitflux
-from fitflux.cluster import local_cluster
+from fitflux.batch.cluster import local_cluster
 
 LEAST_SPEED_UP, MOST_GROWTH = 1.7, 1.05
 

@@ -7,9 +7,9 @@ from pytest import approx
 
 import fitflux
 from fitflux import InputError
+from fitflux.comparison.jackknife import Jackknife
+from fitflux.comparison.regression import robust_line
 from fitflux.simulate.weather import NO2_DEPOSITION_VELOCITY, SOIL_NO_SOURCE
-from fitflux.study.comparison.jackknife import Jackknife
-from fitflux.study.comparison.regression import robust_line
 
 HEIGHTS = [24, 30, 35]
 # kg N ha⁻¹ yr⁻¹ in 1 nmol m⁻² s⁻¹

@@ -9,7 +9,7 @@ from fitflux.report import canvas
 from fitflux.report.figures import picture
 from fitflux.report.pairs import pairs_image
 from fitflux.report.residuals import autocorrelation
-from fitflux.study.plain import plain
+from fitflux.study.store.plain import plain
 
 X = np.arange(1.0, 5.0)
 

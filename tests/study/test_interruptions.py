@@ -14,9 +14,9 @@ import fitflux
 from fitflux import InputError, Study
 from fitflux.models.flux_variance import FluxVariance
 from fitflux.models.registry import FAMILIES
-from fitflux.study import checkpoint, storage
-from fitflux.study.checkpoint import Checkpoint
-from fitflux.study.folder import claimed
+from fitflux.study.store import checkpoint, storage
+from fitflux.study.store.checkpoint import Checkpoint
+from fitflux.study.store.folder import claimed
 
 held_runs = pytest.importorskip("held_runs", reason="needs POSIX signals and limits")
 

@@ -14,8 +14,8 @@ from small_runs import QUICK, assert_same, small_study, visible
 
 import fitflux
 from fitflux import InputError
-from fitflux.study import storage
-from fitflux.study.folder import claimed
+from fitflux.study.store import storage
+from fitflux.study.store.folder import claimed
 
 FORMAT_1 = Path(__file__).parents[1] / "fixtures" / "result-format-1" / "gradient"
 MANUAL = Path(__file__).parents[2] / "docs" / "results.md"

@@ -16,7 +16,7 @@ from made_towers import KINDS, simulated
 import fitflux
 from fitflux import InputError, Study
 from fitflux.models.registry import FAMILIES
-from fitflux.study.sections import ParameterSpec
+from fitflux.study.config.sections import ParameterSpec
 
 DOCS = Path(__file__).parents[2] / "docs"
 SITE = "[site]\ncanopy_height = 20\nmeasurement_height = 30\n"

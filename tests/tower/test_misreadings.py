@@ -9,7 +9,7 @@ from tower_files import air, ameriflux, assert_same, eddypro, text, write
 
 from fitflux.errors import InputError
 from fitflux.readers.reading import read
-from fitflux.study.starter import starter, support
+from fitflux.study.config.starter import starter, support
 from fitflux.tower.checks import check_table
 from fitflux.tower.gathering import Gatherer
 from fitflux.tower.site import Site

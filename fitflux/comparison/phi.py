@@ -5,14 +5,14 @@ from collections.abc import Sequence
 import numpy as np
 
 from fitflux.arrays import Array
+from fitflux.comparison.jackknife import Jackknife
+from fitflux.comparison.methods import lent_phi
+from fitflux.comparison.regression import robust_line
+from fitflux.comparison.tower import Tower, UnsupportedError
 from fitflux.models.diagnostics import Series, bin_means
 from fitflux.models.gradient import Gradient
 from fitflux.models.parameter import Values, literature_values
 from fitflux.physics import gradient
-from fitflux.study.comparison.jackknife import Jackknife
-from fitflux.study.comparison.methods import lent_phi
-from fitflux.study.comparison.regression import robust_line
-from fitflux.study.comparison.tower import Tower, UnsupportedError
 from fitflux.study.result import Result
 from fitflux.tower.gathering import unusable
 from fitflux.tower.rows import inverse_length, take

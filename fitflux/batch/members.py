@@ -9,9 +9,9 @@ from typing import Any, TypeAlias
 
 import pandas as pd
 
+from fitflux.batch.grid import Choice, Grid
 from fitflux.errors import InputError
-from fitflux.study.grid import Choice, Grid
-from fitflux.study.spec import Study
+from fitflux.study.config.spec import Study
 
 Source: TypeAlias = Study | str | os.PathLike[str]
 Sources: TypeAlias = Source | Iterable[Source] | Mapping[str, Source]

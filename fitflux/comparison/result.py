@@ -6,8 +6,8 @@ from typing import Any
 import pandas as pd
 
 from fitflux.models.diagnostics import Figure
-from fitflux.study.folder import OutputFolder
-from fitflux.study.plain import json_bytes
+from fitflux.study.store.folder import OutputFolder
+from fitflux.study.store.plain import json_bytes
 from fitflux.tower.writing import csv_text
 
 FORMAT_VERSION = 1

@@ -13,21 +13,22 @@ from typing import Any
 
 import pandas as pd
 
-from fitflux import __version__, api, cluster
+from fitflux import __version__, api
+from fitflux.batch import cluster
+from fitflux.batch.grid import read_grid
+from fitflux.batch.members import Member, Sources, failure_rows, members, result_rows, table_of
 from fitflux.errors import InputError
 from fitflux.models.registry import register
 from fitflux.progress import progress_line
 from fitflux.readers.sources import expand
-from fitflux.study import storage
-from fitflux.study.checkpoint import ChangedError
-from fitflux.study.fingerprint import code_hash, hashed
-from fitflux.study.folder import PRIVATE, claimed, record, wait_until_free
-from fitflux.study.grid import read_grid
-from fitflux.study.members import Member, Sources, failure_rows, members, result_rows, table_of
-from fitflux.study.messages import blaming
-from fitflux.study.plain import json_bytes
+from fitflux.study.config.messages import blaming
+from fitflux.study.config.spec import Study
 from fitflux.study.result import FORMAT_VERSION
-from fitflux.study.spec import Study
+from fitflux.study.store import storage
+from fitflux.study.store.checkpoint import ChangedError
+from fitflux.study.store.fingerprint import code_hash, hashed
+from fitflux.study.store.folder import PRIVATE, claimed, record, wait_until_free
+from fitflux.study.store.plain import json_bytes
 from fitflux.tower.writing import csv_text, write_whole
 
 _MARKER, _TABLE = "batch.json", "batch.csv"

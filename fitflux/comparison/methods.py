@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from fitflux.arrays import Array
+from fitflux.comparison.tower import Tower, UnsupportedError, span
 from fitflux.errors import InputError
 from fitflux.models.base import Model
 from fitflux.models.gradient import Gradient
@@ -14,7 +15,6 @@ from fitflux.models.parameter import Values, literature_values
 from fitflux.physics.gradient import modified_bowen_ratio
 from fitflux.prediction.flux_rows import flux_drivers
 from fitflux.prediction.prediction import FluxMethod
-from fitflux.study.comparison.tower import Tower, UnsupportedError, span
 from fitflux.study.problem import build_space, screen_rules
 from fitflux.study.result import Result, some_draws
 from fitflux.tower.gathering import unusable

@@ -19,10 +19,10 @@ from fitflux.inference.settings import (
 )
 from fitflux.models.base import Model
 from fitflux.models.registry import FAMILIES, family_of
-from fitflux.study.compare_settings import CompareSettings
-from fitflux.study.messages import blaming, explained, models_in, refuse_coercions
-from fitflux.study.paths import located, profile_points, rebased
-from fitflux.study.sections import Data, ParameterSpec
+from fitflux.study.config.compare_settings import CompareSettings
+from fitflux.study.config.messages import blaming, explained, models_in, refuse_coercions
+from fitflux.study.config.paths import located, profile_points, rebased
+from fitflux.study.config.sections import Data, ParameterSpec
 from fitflux.tower.screen_spec import Screen
 from fitflux.tower.site import Site
 

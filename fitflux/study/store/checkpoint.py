@@ -14,9 +14,9 @@ import numpy as np
 from fitflux import __version__
 from fitflux.errors import InputError
 from fitflux.inference.stages import Stages, State
-from fitflux.study.fingerprint import code_hash, hashed
-from fitflux.study.folder import record
 from fitflux.study.problem import Problem
+from fitflux.study.store.fingerprint import code_hash, hashed
+from fitflux.study.store.folder import record
 from fitflux.tower.writing import write_whole
 
 # Those whose next release may give other numbers.

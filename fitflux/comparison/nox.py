@@ -8,13 +8,13 @@ import numpy as np
 import pandas as pd
 
 from fitflux.arrays import Array
+from fitflux.comparison.jackknife import Jackknife
+from fitflux.comparison.methods import method_for
+from fitflux.comparison.phi import FEWEST_ROWS, heat_phi
+from fitflux.comparison.regression import robust_line
+from fitflux.comparison.summaries import counted, daily_cycle
+from fitflux.comparison.tower import Tower, UnsupportedError, span
 from fitflux.models.diagnostics import Figure, Panel, Series, bin_means
-from fitflux.study.comparison.jackknife import Jackknife
-from fitflux.study.comparison.methods import method_for
-from fitflux.study.comparison.phi import FEWEST_ROWS, heat_phi
-from fitflux.study.comparison.regression import robust_line
-from fitflux.study.comparison.summaries import counted, daily_cycle
-from fitflux.study.comparison.tower import Tower, UnsupportedError, span
 from fitflux.study.problem import screen_rules
 from fitflux.study.result import Result
 from fitflux.tower.rows import MIDDLE, TIME, Rows, hour_of_day

@@ -17,11 +17,11 @@ from fitflux import __version__
 from fitflux.errors import InputError
 from fitflux.inference import arviz_bridge
 from fitflux.readers.sheets.delimited import EXACT_FLOATS
-from fitflux.study.folder import PRIVATE, SUMMARY, OutputFolder, checksum, newest
-from fitflux.study.paths import located
-from fitflux.study.plain import json_bytes
+from fitflux.study.config.paths import located
+from fitflux.study.config.spec import Study
 from fitflux.study.result import FORMAT_VERSION, Result
-from fitflux.study.spec import Study
+from fitflux.study.store.folder import PRIVATE, SUMMARY, OutputFolder, checksum, newest
+from fitflux.study.store.plain import json_bytes
 from fitflux.tower.rows import MIDDLE, TIME
 from fitflux.tower.writing import csv_text, restore, table_text
 

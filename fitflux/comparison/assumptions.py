@@ -7,13 +7,13 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from fitflux.arrays import Array
+from fitflux.comparison.jackknife import Jackknife
+from fitflux.comparison.methods import method_for
+from fitflux.comparison.phi import FEWEST_ROWS, PhiRatio, QuickPhi, heat_phi
+from fitflux.comparison.regression import robust_line
+from fitflux.comparison.tower import Tower, UnsupportedError, span
 from fitflux.models.diagnostics import Series
 from fitflux.models.parameter import Values, literature_values
-from fitflux.study.comparison.jackknife import Jackknife
-from fitflux.study.comparison.methods import method_for
-from fitflux.study.comparison.phi import FEWEST_ROWS, PhiRatio, QuickPhi, heat_phi
-from fitflux.study.comparison.regression import robust_line
-from fitflux.study.comparison.tower import Tower, UnsupportedError, span
 from fitflux.study.result import Result
 from fitflux.tower.gathering import has, impossible
 from fitflux.tower.rows import MIDDLE

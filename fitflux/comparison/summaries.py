@@ -4,9 +4,9 @@ import numpy as np
 import pandas as pd
 
 from fitflux.arrays import Array
+from fitflux.comparison.jackknife import Jackknife
 from fitflux.evaluation.skill import skill
 from fitflux.physics.robust import trimmed_mean
-from fitflux.study.comparison.jackknife import Jackknife
 
 MEASURED = "eddy_covariance"
 _PERCENTILES = {"p10": 0.1, "p25": 0.25, "median": 0.5, "p75": 0.75, "p90": 0.9}

@@ -11,20 +11,20 @@ import pandas as pd
 
 from fitflux import __version__
 from fitflux.arrays import Array
+from fitflux.comparison import assumptions, methods, summaries
+from fitflux.comparison.methods import Estimate
+from fitflux.comparison.nox import has_nitrogen_oxides, nox_budget
+from fitflux.comparison.phi import FEWEST_ROWS
+from fitflux.comparison.result import FORMAT_VERSION, Comparison
+from fitflux.comparison.summaries import MEASURED
+from fitflux.comparison.tower import Tower, UnsupportedError
 from fitflux.errors import InputError
 from fitflux.models.diagnostics import Figure, Panel, Series
-from fitflux.study.comparison import assumptions, methods, summaries
-from fitflux.study.comparison.methods import Estimate
-from fitflux.study.comparison.nox import has_nitrogen_oxides, nox_budget
-from fitflux.study.comparison.phi import FEWEST_ROWS
-from fitflux.study.comparison.result import FORMAT_VERSION, Comparison
-from fitflux.study.comparison.summaries import MEASURED
-from fitflux.study.comparison.tower import Tower, UnsupportedError
-from fitflux.study.messages import blaming
-from fitflux.study.plain import plain
+from fitflux.study.config.messages import blaming
+from fitflux.study.config.spec import Study
 from fitflux.study.problem import findings, prepare
 from fitflux.study.result import Result
-from fitflux.study.spec import Study
+from fitflux.study.store.plain import plain
 from fitflux.tower.gathering import impossible
 from fitflux.tower.rows import MIDDLE, TIME, hour_of_day, month_of_year, take
 from fitflux.tower.screens import ON_THE_GRADIENT

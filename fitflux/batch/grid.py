@@ -12,9 +12,9 @@ from typing import Any
 import numpy as np
 
 from fitflux.errors import InputError, did_you_mean
-from fitflux.study.fingerprint import hashed
-from fitflux.study.messages import blaming
-from fitflux.study.spec import Study, parsed_toml, with_files
+from fitflux.study.config.messages import blaming
+from fitflux.study.config.spec import Study, parsed_toml, with_files
+from fitflux.study.store.fingerprint import hashed
 
 YEARS = "years"
 _LONGEST_LABEL = 40

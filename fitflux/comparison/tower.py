@@ -11,8 +11,8 @@ from fitflux.errors import InputError, did_you_mean
 from fitflux.models.gradient import Gradient
 from fitflux.models.mgm import ModifiedGradient
 from fitflux.physics.mgm import CONSTANT_BELOW
+from fitflux.study.config.spec import Study
 from fitflux.study.problem import Problem
-from fitflux.study.spec import Study
 from fitflux.tower.gathering import Gatherer, has, period_of
 from fitflux.tower.rows import Rows
 from fitflux.tower.scalars import Scalar, scalar_named
