@@ -329,7 +329,7 @@ def test_every_study_has_a_folder_of_its_own(study):
 
 
 def test_the_grid_of_the_manual_goes_over_sites_and_years(study, tmp_path):
-    manual = (Path(__file__).parents[1] / "docs" / "batches.md").read_text(encoding="utf-8")
+    manual = (Path(__file__).parents[2] / "docs" / "batches.md").read_text(encoding="utf-8")
     (tmp_path / "grid.toml").write_text(re.search(r"```toml\n(.*?)```", manual, re.S)[1])
     found = {m.name: m for m in members(study, read_grid(tmp_path / "grid.toml"), [])}
     assert len(found) == 8

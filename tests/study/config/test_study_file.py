@@ -18,7 +18,7 @@ from fitflux import InputError, Study
 from fitflux.models.registry import FAMILIES
 from fitflux.study.config.sections import ParameterSpec
 
-DOCS = Path(__file__).parents[2] / "docs"
+DOCS = Path(__file__).parents[3] / "docs"
 SITE = "[site]\ncanopy_height = 20\nmeasurement_height = 30\n"
 MODEL = '[model]\nkind = "gradient"\nheights = [24, 35]\n'
 GOOD = SITE + MODEL

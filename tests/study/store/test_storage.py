@@ -17,8 +17,8 @@ from fitflux import InputError
 from fitflux.study.store import storage
 from fitflux.study.store.folder import claimed
 
-FORMAT_1 = Path(__file__).parents[1] / "fixtures" / "result-format-1" / "gradient"
-MANUAL = Path(__file__).parents[2] / "docs" / "results.md"
+FORMAT_1 = Path(__file__).parents[2] / "fixtures" / "result-format-1" / "gradient"
+MANUAL = Path(__file__).parents[3] / "docs" / "results.md"
 
 
 @pytest.fixture(scope="module")
