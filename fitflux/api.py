@@ -51,7 +51,7 @@ def fit(
     """
     with progress_line(progress) as say:
         problem = prepare(study, data)
-        problem.evidence()  # refuses a study with nothing to fit, before any folder is made
+        problem.fit_data()  # refuses a study with nothing to fit, before any folder is made
         from fitflux.study.run import run
 
         table = None if data is None else problem.table

@@ -6,7 +6,10 @@ from pathlib import Path
 import fitflux
 
 PACKAGE = Path(fitflux.__file__).parent
-LAYERS = ["physics", "tower", "models", "simulate", "inference", "study", "report"]
+LAYERS = [
+    *("physics", "tower", "readers", "models", "simulate", "inference", "prediction"),
+    *("evaluation", "study", "comparison", "report"),
+]
 ANYWHERE = {"arrays", "errors", "__version__"}
 FAMILIES = {"gradient", "flux_variance", "big_leaf", "mgm", "canopy", "registry"}
 

@@ -28,7 +28,7 @@ from fitflux.study.store import storage
 from fitflux.study.store.checkpoint import ChangedError
 from fitflux.study.store.fingerprint import code_hash, hashed
 from fitflux.study.store.folder import PRIVATE, claimed, record, wait_until_free
-from fitflux.study.store.plain import json_bytes
+from fitflux.study.store.serialise import json_bytes
 from fitflux.tower.writing import csv_text, write_whole
 
 _MARKER, _TABLE = "batch.json", "batch.csv"

@@ -15,7 +15,7 @@ from fitflux.comparison.tower import Tower, UnsupportedError, span
 from fitflux.models.diagnostics import Series
 from fitflux.models.parameter import Values, literature_values
 from fitflux.study.result import Result
-from fitflux.tower.gathering import has, impossible
+from fitflux.tower.derived_columns import has, impossible
 from fitflux.tower.rows import MIDDLE
 from fitflux.tower.scalars import HEAT
 from fitflux.tower.variables import levels

@@ -17,7 +17,7 @@ from fitflux.prediction.flux_rows import flux_drivers
 from fitflux.prediction.prediction import FluxMethod
 from fitflux.study.problem import build_space, screen_rules
 from fitflux.study.result import Result, some_draws
-from fitflux.tower.gathering import unusable
+from fitflux.tower.derived_columns import unusable
 from fitflux.tower.rows import Rows
 from fitflux.tower.screens import first_reasons
 

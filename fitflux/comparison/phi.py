@@ -14,7 +14,7 @@ from fitflux.models.gradient import Gradient
 from fitflux.models.parameter import Values, literature_values
 from fitflux.physics import gradient
 from fitflux.study.result import Result
-from fitflux.tower.gathering import unusable
+from fitflux.tower.derived_columns import unusable
 from fitflux.tower.rows import inverse_length, take
 from fitflux.tower.scalars import HEAT
 from fitflux.tower.screens import first_reasons

@@ -7,7 +7,7 @@ import pandas as pd
 
 from fitflux.models.diagnostics import Figure
 from fitflux.study.store.folder import OutputFolder
-from fitflux.study.store.plain import json_bytes
+from fitflux.study.store.serialise import json_bytes
 from fitflux.tower.writing import csv_text
 
 FORMAT_VERSION = 1

@@ -24,8 +24,8 @@ from fitflux.study.config.messages import blaming
 from fitflux.study.config.spec import Study
 from fitflux.study.problem import findings, prepare
 from fitflux.study.result import Result
-from fitflux.study.store.plain import plain
-from fitflux.tower.gathering import impossible
+from fitflux.study.store.serialise import serialise
+from fitflux.tower.derived_columns import impossible
 from fitflux.tower.rows import MIDDLE, TIME, hour_of_day, month_of_year, take
 from fitflux.tower.screens import ON_THE_GRADIENT
 from fitflux.tower.variables import level_name
@@ -133,7 +133,7 @@ class _Run:
         }
         bins = [(s.label, *point) for s in phi for point in np.array([s.x, s.y, s.low, s.high]).T]
         return Comparison(
-            summary=plain(summary),
+            summary=serialise(summary),
             statistics=statistics,
             fluxes=pd.concat(every, axis=1),
             daily=summaries.daily_cycle(values[used], hour_of_day(kept)),
@@ -159,7 +159,7 @@ class _Run:
 
     def summary(self, statistics: pd.DataFrame, times: pd.DatetimeIndex) -> dict[str, Any]:
         tower, problem = self.tower, self.tower.problem
-        warnings = findings(tower.table, tower.study, tower.gatherer.sources)
+        warnings = findings(tower.table, tower.study, tower.derived.sources)
         # A method's own screen is counted as "method: screen".
         screens = {rule.name for rule in problem.rules}
         screens |= {why.rpartition(": ")[2] for why in set(self.reasons)}
@@ -170,7 +170,7 @@ class _Run:
             if name in screens
         ]
         warnings += summaries.cautions(statistics)
-        notes = [*problem.notes, *tower.gatherer.notes]
+        notes = [*problem.notes, *tower.derived.notes]
         for name, result in ((n, r) for n, r in self.results.items() if n in statistics.index):
             if not result.converged:
                 warnings.append(f"The fit behind {name} did not converge.")

@@ -13,7 +13,7 @@ from fitflux.models.mgm import ModifiedGradient
 from fitflux.physics.mgm import CONSTANT_BELOW
 from fitflux.study.config.spec import Study
 from fitflux.study.problem import Problem
-from fitflux.tower.gathering import Gatherer, has, period_of
+from fitflux.tower.derived_columns import DerivedColumns, has, period_of
 from fitflux.tower.rows import Rows
 from fitflux.tower.scalars import Scalar, scalar_named
 from fitflux.tower.screens import ON_THE_FLUX
@@ -28,14 +28,14 @@ class UnsupportedError(InputError):
 
 
 class Tower:
-    """``gatherer.notes`` collects what stood in for what, in every part of the comparison."""
+    """``derived.notes`` collects what stood in for what, in every part of the comparison."""
 
     def __init__(self, problem: Problem) -> None:
         self.problem, self.table, self.study = problem, problem.table, problem.study
         self.site, self.scalar = problem.model.site, problem.model.scalar
         self.settings = problem.study.compare
         self.step = period_of(self.table).to_timedelta64()
-        self.gatherer = Gatherer(self.table, self.site)
+        self.derived = DerivedColumns(self.table, self.site)
         self._check_settings()
 
     @cached_property
@@ -76,11 +76,11 @@ class Tower:
     def rows(self, columns: Iterable[str], user: str, optional: Iterable[str] = ()) -> Rows:
         """Every row of the table. ``user`` names who needs the columns, should one be absent."""
         try:
-            self.gatherer.require(columns, user)
+            self.derived.require(columns, user)
         except InputError as error:
             raise UnsupportedError(str(error)) from None
-        self.gatherer.offer(optional)
-        return dict(self.gatherer.rows)
+        self.derived.offer(optional)
+        return dict(self.derived.rows)
 
     def levels(self, scalar: Scalar) -> list[float]:
         found = levels(self.table.columns, scalar.concentration)
@@ -141,8 +141,8 @@ class Tower:
         names = [self.settings.reference] if self.settings.reference else _REFERENCES
         others = [scalar_named(name) for name in names if name != self.scalar.name]
         for other in others:
-            # A gatherer of its own, so that no note is made of a scalar that is passed over.
-            if self.has_levels(other, heights) and Gatherer(self.table, self.site).finds(
+            # Columns of its own, so that no note is made of a scalar that is passed over.
+            if self.has_levels(other, heights) and DerivedColumns(self.table, self.site).finds(
                 other.flux
             ):
                 return other

@@ -7,12 +7,12 @@ import numpy as np
 from scipy import stats
 
 from fitflux.arrays import Array
-from fitflux.inference.calibration import Calibration, Evidence, calibrate
+from fitflux.inference.calibration import Calibration, FitData, calibrate
 from fitflux.inference.posterior import Posterior
 from fitflux.inference.settings import ErrorSettings
 from fitflux.inference.stages import Stages, State
 from fitflux.prediction.prediction import FluxMethod
-from fitflux.prediction.spread import plausible_fluxes
+from fitflux.prediction.predictive_errors import plausible_fluxes
 from fitflux.tower.rows import MIDDLE, TIME, Rows, month_of_year
 
 _FEWEST_IN_A_FOLD = 20
@@ -26,18 +26,18 @@ class Refitter:
 
     def __init__(
         self,
-        evidence: Evidence,
+        fit_data: FitData,
         whole: Calibration,
         settings: ErrorSettings,
         seed: int,
         stages: Stages,
     ) -> None:
-        self.evidence, self.whole, self.settings = evidence, whole, settings
+        self.fit_data, self.whole, self.settings = fit_data, whole, settings
         self.seed, self.stages = seed, stages
-        self.used = evidence.used
+        self.used = fit_data.used
 
     def _refit(self, mask: Array) -> Posterior:
-        part = self.evidence.within(mask, self.whole.noises)
+        part = self.fit_data.within(mask, self.whole.noises)
         return calibrate(part, self.settings, self.seed, self.whole.posterior.centre).posterior
 
     def cross_validate(self, folds: int) -> State | None:
@@ -45,7 +45,7 @@ class Refitter:
 
         Folds are consecutive stretches of whole days. None if the record cannot fill two.
         """
-        days = self.evidence.candidates[MIDDLE].astype("datetime64[D]")
+        days = self.fit_data.candidates[MIDDLE].astype("datetime64[D]")
         folds = min(folds, int(self.used.sum()) // _FEWEST_IN_A_FOLD)
         if folds < 2:
             return None
@@ -63,7 +63,7 @@ class Refitter:
         return held_out
 
     def _hold_out(self, held: Array) -> State:
-        model, rows = self.evidence.model, self.evidence.candidates
+        model, rows = self.fit_data.model, self.fit_data.candidates
         posterior = self._refit(~held)
         measured = np.where(held, np.nan, rows[model.flux_column])
         values = posterior.space.values_at(posterior.centre)
@@ -79,7 +79,7 @@ class Refitter:
 
         ``p`` is from Cochran's Q: the chance of a spread this large if the constant were the same.
         """
-        rows, result = self.evidence.candidates, {}
+        rows, result = self.fit_data.candidates, {}
         for name, labels in _divisions(rows).items():
             parts = [
                 label for label in dict.fromkeys(labels) if label and self._enough(labels == label)
@@ -99,12 +99,12 @@ class Refitter:
                     self._described(label, labels == label, c, sd)
                     for label, c, sd in zip(parts, centres, sds, strict=True)
                 ],
-                "p": dict(zip(self.evidence.space.names, chances, strict=True)),
+                "p": dict(zip(self.fit_data.space.names, chances, strict=True)),
             }
         return result
 
     def _enough(self, mask: Array) -> bool:
-        times = self.evidence.candidates[TIME][mask & self.used]
+        times = self.fit_data.candidates[TIME][mask & self.used]
         days = np.unique(times.astype("datetime64[D]"))
         return len(times) >= _FEWEST_ROWS_IN_A_PART and len(days) >= _FEWEST_DAYS_IN_A_PART
 
@@ -113,7 +113,7 @@ class Refitter:
         return {"centre": posterior.centre, "sd": np.sqrt(np.diag(posterior.covariance()))}
 
     def _described(self, label: str, mask: Array, centre: Array, sd: Array) -> dict[str, Any]:
-        space = self.evidence.space
+        space = self.fit_data.space
         low, value, high = (
             space.to_natural(np.clip(centre + k * sd, 0, 1)) for k in (-1.645, 0, 1.645)
         )

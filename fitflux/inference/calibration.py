@@ -12,10 +12,10 @@ from fitflux.inference.likelihood import Likelihood
 from fitflux.inference.optimum import SAME_OPTIMUM, distinct, optimise, search
 from fitflux.inference.posterior import Posterior
 from fitflux.inference.sandwich import Blocks
+from fitflux.inference.sandwich_adjustment import SandwichAdjustment
 from fitflux.inference.settings import ErrorSettings
 from fitflux.inference.space import Space
 from fitflux.inference.stages import stream
-from fitflux.inference.widening import Widening
 from fitflux.models.base import Model
 from fitflux.tower.rows import TIME, Rows, take
 
@@ -26,7 +26,7 @@ _NEGLIGIBLE = 12.0
 
 
 @dataclass(frozen=True)
-class Evidence:
+class FitData:
     """What is fitted. ``used`` marks those of the complete ``candidates`` that pass the screens.
 
     ``noises`` are estimated from the candidates unless they are given.
@@ -38,7 +38,7 @@ class Evidence:
     used: Array
     noises: list[DriverNoise] | None = None
 
-    def within(self, mask: Array, noises: list[DriverNoise]) -> "Evidence":
+    def within(self, mask: Array, noises: list[DriverNoise]) -> "FitData":
         """Some of the candidates, with the drivers' noise that all of them showed."""
         kept = [noise.within(mask) for noise in noises]
         return replace(
@@ -62,25 +62,25 @@ class Calibration:
 
 
 def calibrate(
-    evidence: Evidence, settings: ErrorSettings, seed: int, start: Array | None = None
+    fit_data: FitData, settings: ErrorSettings, seed: int, start: Array | None = None
 ) -> Calibration:
     """Build the posterior. Given a ``start`` in the unit box, search from there alone."""
     likelihood = Likelihood(
-        evidence.model, evidence.space, take(evidence.candidates, evidence.used)
+        fit_data.model, fit_data.space, take(fit_data.candidates, fit_data.used)
     )
-    plain = _fit_with_errors(likelihood, evidence.space.start if start is None else start, settings)
-    others = np.zeros((0, evidence.space.ndim))
-    if start is None and evidence.model.starts > 1:
+    plain = _fit_with_errors(likelihood, fit_data.space.start if start is None else start, settings)
+    others = np.zeros((0, fit_data.space.ndim))
+    if start is None and fit_data.model.starts > 1:
         best, *rest = _other_optima(plain, seed)
         others = np.reshape(rest, (-1, len(best)))
         if not np.array_equal(best, plain.centre):
             plain = _fit_with_errors(likelihood, best, settings)
 
-    noises = evidence.noises or []
-    if settings.driver_noise and evidence.noises is None:
-        noises = estimate_driver_noise(evidence.model, evidence.candidates)
+    noises = fit_data.noises or []
+    if settings.driver_noise and fit_data.noises is None:
+        noises = estimate_driver_noise(fit_data.model, fit_data.candidates)
     fit = (
-        correct(plain, [noise.within(evidence.used) for noise in noises], settings)
+        correct(plain, [noise.within(fit_data.used) for noise in noises], settings)
         if noises
         else plain
     )
@@ -127,7 +127,7 @@ def _other_optima(best: Fit, seed: int) -> Array:
     return distinct(full, np.array([best.centre, *new]))
 
 
-def _widening(fit: Fit, blocks: Blocks, persist: bool) -> Widening:
+def _widening(fit: Fit, blocks: Blocks, persist: bool) -> SandwichAdjustment:
     parts, prior = fit.linearised()
     joint = sandwich.curvature(parts, prior)
     variance = joint - prior
@@ -145,4 +145,6 @@ def _widening(fit: Fit, blocks: Blocks, persist: bool) -> Widening:
     own = len(fit.centre)
     variance[own:, own:] += prior[own:, own:]
     carried = joint[:own, :own] @ np.linalg.inv(joint)[:own]
-    return Widening(parts, joint[:own, :own], carried @ variance @ carried.T, prior[:own, :own])
+    return SandwichAdjustment(
+        parts, joint[:own, :own], carried @ variance @ carried.T, prior[:own, :own]
+    )

@@ -1,9 +1,9 @@
 """The fit that error-free drivers would give, by regression calibration.
 
 Each noisy driver is replaced by its expected true value: the reading, less the share of its
-surprise that is error. The response tells that share, since it follows a real surprise and ignores
-an error, so the shares are fitted with the constants, and their uncertainty joins the constants'.
-What doubt remains about each true driver widens that row's error scale.
+innovation that is error. The response tells that share, since it follows a real innovation and
+ignores an error, so the shares are fitted with the constants, and their uncertainty joins the
+constants'. The conditional variance of each true driver widens that row's error scale.
 """
 
 from dataclasses import dataclass, field, replace
@@ -93,7 +93,8 @@ class _Drivers:
     def denoised(self, shares: Array) -> Rows:
         rows = self.plain.rows
         return rows | {
-            n.column: self.moved(n, rows, -self.gains(shares, n) * n.surprise) for n in self.noises
+            n.column: self.moved(n, rows, -self.gains(shares, n) * n.innovation)
+            for n in self.noises
         }
 
     def expected(self, rows: Rows, centre: Array) -> list[Array]:
@@ -205,7 +206,7 @@ def _unbent(
 
 
 def _where_defined(plain: Fit, noises: list[DriverNoise]) -> list[DriverNoise]:
-    """A row keeps its readings if the model would be undefined without their surprises."""
+    """A row keeps its readings if the model would be undefined without their innovations."""
     drivers = _Drivers(plain.likelihood, noises)
     expected = drivers.expected(drivers.denoised(np.ones(len(drivers.groups))), plain.centre)
     timed = [
@@ -214,7 +215,8 @@ def _where_defined(plain: Fit, noises: list[DriverNoise]) -> list[DriverNoise]:
         if response.timed
     ]
     return [
-        replace(noise, surprise=noise.surprise * np.isfinite(timed).all(axis=0)) for noise in noises
+        replace(noise, innovation=noise.innovation * np.isfinite(timed).all(axis=0))
+        for noise in noises
     ]
 
 

@@ -1,8 +1,8 @@
 """What each noisy driver would be expected to read, given everything but its own reading.
 
 A flux's random error is new every period; the weather behind the flux is not. So the error hides
-in the *surprise*: the part of a reading that the neighbouring periods and the other drivers do not
-predict. How much of the surprise is error is settled in `correction`.
+in the *innovation*: the part of a reading that the neighbouring periods and the other drivers do
+not predict. How much of the innovation is error is settled in `correction`.
 """
 
 from dataclasses import dataclass, replace
@@ -18,8 +18,8 @@ from fitflux.tower.rows import TIME, Rows, random_error_column
 _NEAR, _FAR = (1.0, 0.35, 0.12, 0.0), (0.0, 1.0, 1.0, 1.0)
 _ROWS_IN_A_CLASS, _MOST_CLASSES = 250, 12
 _FEWEST_ROWS = 100
-# A surprise beyond this many sd is a real change in the weather, or a spike for the likelihood.
-_LARGEST_SURPRISE = 3.0
+# An innovation beyond this many sd is a real change in the weather, or a spike for the likelihood.
+_LARGEST_INNOVATION = 3.0
 # With no word from the file, errors of up to this share of a typical value are credible.
 _CREDIBLE_ERROR = 0.4
 
@@ -28,7 +28,7 @@ _CREDIBLE_ERROR = 0.4
 class DriverNoise:
     """One driver, row by row, in its own unit.
 
-    ``variance`` is that of the surprises among rows of like size. ``stated`` is the file's error
+    ``variance`` is that of the innovations among rows of like size. ``stated`` is the file's error
     variance over its mean among such rows, or one. ``group`` sorts the rows by the size and sign
     that the driver is expected to have. Each group gets its own share of the variance that is
     error, and ``prior`` is the mean and sd of that share.
@@ -37,13 +37,13 @@ class DriverNoise:
     column: str
     source: str
     prior: tuple[float, float]
-    surprise: Array
+    innovation: Array
     variance: Array
     stated: Array
     group: Array
 
     def within(self, mask: Array) -> "DriverNoise":
-        arrays = ("surprise", "variance", "stated", "group")
+        arrays = ("innovation", "variance", "stated", "group")
         return replace(self, **{name: getattr(self, name)[mask] for name in arrays})
 
 
@@ -110,21 +110,21 @@ def _driver_noise(column: str, series: Array, predictors: Array, stated_sd: Arra
     classes = quantile_bins(level, int(np.clip(len(level) // _ROWS_IN_A_CLASS, 2, _MOST_CLASSES)))
     members = [np.flatnonzero(classes == number) for number in np.unique(classes)]
     tame = np.clip(predictors, *np.quantile(predictors, [0.001, 0.999], axis=0))
-    surprise = series - level
+    innovation = series - level
     for m in members:
-        design, residual = tame[m] - tame[m].mean(axis=0), surprise[m]
+        design, residual = tame[m] - tame[m].mean(axis=0), innovation[m]
         reach = 5 * np.quantile(np.abs(residual), 0.75)
         trimmed = np.clip(residual, -reach, reach)
         slopes = np.linalg.lstsq(design.T @ design, design.T @ trimmed)[0]
-        surprise[m] = residual - trimmed.mean() - design @ slopes
+        innovation[m] = residual - trimmed.mean() - design @ slopes
 
     def by_level(values: Array) -> Array:
         means = [np.minimum(values[m], 25 * np.quantile(values[m], 0.75)).mean() for m in members]
         return np.maximum(np.interp(level, [level[m].mean() for m in members], means), 1e-300)
 
-    variance = by_level(surprise**2)
-    surprise = np.clip(
-        surprise, *(sign * _LARGEST_SURPRISE * np.sqrt(variance) for sign in (-1, 1))
+    variance = by_level(innovation**2)
+    innovation = np.clip(
+        innovation, *(sign * _LARGEST_INNOVATION * np.sqrt(variance) for sign in (-1, 1))
     )
     known = stated_sd > 0
     if known.mean() > 0.5:
@@ -137,14 +137,14 @@ def _driver_noise(column: str, series: Array, predictors: Array, stated_sd: Arra
         )
         prior = float(min(np.median(by_level(stated) / variance), 0.9)), 0.2
         return DriverNoise(
-            column, "file", prior, surprise, variance, stated / by_level(stated), _groups(level)
+            column, "file", prior, innovation, variance, stated / by_level(stated), _groups(level)
         )
     credible = min((_CREDIBLE_ERROR * np.abs(series).mean()) ** 2 / variance.mean(), 1.0) + 1e-6
     return DriverNoise(
         column,
         "series",
         (0.5 * credible, 0.4 * credible),
-        surprise,
+        innovation,
         variance,
         np.ones(len(level)),
         _groups(level),

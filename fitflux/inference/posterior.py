@@ -4,7 +4,7 @@ import numpy as np
 
 from fitflux.arrays import Array, Numeric
 from fitflux.inference.likelihood import Likelihood
-from fitflux.inference.widening import Widening
+from fitflux.inference.sandwich_adjustment import SandwichAdjustment
 
 
 class Posterior:
@@ -15,7 +15,7 @@ class Posterior:
     never NaN. It can be pickled, so it works with a process pool.
     """
 
-    def __init__(self, likelihood: Likelihood, centre: Array, widening: Widening) -> None:
+    def __init__(self, likelihood: Likelihood, centre: Array, widening: SandwichAdjustment) -> None:
         self.likelihood, self.centre, self.widening = likelihood, centre, widening
         self.space = likelihood.space
         self.names = self.space.names

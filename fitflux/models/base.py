@@ -14,7 +14,7 @@ from fitflux.models.parameter import Parameter, Values
 from fitflux.tower.rows import Rows
 from fitflux.tower.scalars import Scalar, scalar_named
 from fitflux.tower.site import Site
-from fitflux.tower.turbulence import Similarity
+from fitflux.tower.turbulence import HeatConstants
 
 
 class Options(BaseModel):
@@ -188,9 +188,9 @@ class Model(ABC):
         """The shares of the flux that take each path, where the model tells paths apart."""
         return {}
 
-    def similarity(self, values: Values) -> Similarity:
+    def similarity(self, values: Values) -> HeatConstants:
         """The constants that give u* and L where there is no eddy covariance."""
-        return Similarity()
+        return HeatConstants()
 
     def swaps(self) -> dict[str, dict[str, Any]]:
         """Other formulas for the sensitivity table: a label, and the options that select it."""

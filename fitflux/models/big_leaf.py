@@ -18,7 +18,7 @@ from fitflux.models.profile_method import FunctionSet
 from fitflux.physics import air, canopy, gradient, light
 from fitflux.physics.constants import ZERO_CELSIUS
 from fitflux.physics.stability import FUNCTION_SETS
-from fitflux.tower.gathering import first_sound, has
+from fitflux.tower.derived_columns import first_sound, has
 from fitflux.tower.rows import COS_ZENITH, LE_FOR_L, Rows, inverse_length
 from fitflux.tower.scalars import HEAT, Scalar
 from fitflux.tower.screens import WET_RH

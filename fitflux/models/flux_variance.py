@@ -24,11 +24,11 @@ from fitflux.models.diagnostics import (
 from fitflux.models.parameter import Parameter, Values
 from fitflux.physics import air, variance
 from fitflux.physics.constants import ZERO_CELSIUS
-from fitflux.tower.gathering import first_sound, has
+from fitflux.tower.derived_columns import first_sound, has
 from fitflux.tower.rows import STABILITY_COLUMNS, Rows, zeta
 from fitflux.tower.scalars import HEAT, Scalar, scalar_named
 from fitflux.tower.site import Site
-from fitflux.tower.turbulence import DAYLIGHT_COLUMNS, Similarity, direction
+from fitflux.tower.turbulence import DAYLIGHT_COLUMNS, HeatConstants, direction
 
 _FIXED_SIGNS = {"upward": 1.0, "downward": -1.0, "unknown": np.nan}
 
@@ -266,12 +266,12 @@ class FluxVariance(Model):
             zero |= {f"{name} is zero": rows[name] <= 0 for name in ("W_SIGMA", HEAT.sigma)}
         return np.select(list(zero.values()), list(zero), "no solution")
 
-    def similarity(self, values: Values) -> Similarity:
+    def similarity(self, values: Values) -> HeatConstants:
         own = self.scalar == HEAT
         a1, a2 = (
             (values["a1"], values["a2"]) if own else (self.options.heat_a1, self.options.heat_a2)
         )
-        return Similarity(a1=a1, a2=a2, c1=values["c1"], c2=values["c2"])
+        return HeatConstants(a1=a1, a2=a2, c1=values["c1"], c2=values["c2"])
 
     def site_inputs(self) -> tuple[str, ...]:
         return ("measurement_height", "displacement")

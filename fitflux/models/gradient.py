@@ -25,7 +25,7 @@ from fitflux.physics import gradient
 from fitflux.physics.stability import FUNCTION_SETS
 from fitflux.tower.rows import Rows, inverse_length, take
 from fitflux.tower.site import Site
-from fitflux.tower.turbulence import Similarity
+from fitflux.tower.turbulence import HeatConstants
 
 
 class GradientOptions(Options):
@@ -160,12 +160,12 @@ class Gradient(ProfileMethod):
 
         return solve_flux(flux_at, rows | {"drive": drive}, self.site, self.scalar)
 
-    def similarity(self, values: Values) -> Similarity:
+    def similarity(self, values: Values) -> HeatConstants:
         if self.scalar.name != "heat":
-            return Similarity()
+            return HeatConstants()
         # The deepest interval has the largest differences.
         i = max(self.intervals, key=lambda i: (i.upper - self.site.d) / (i.lower - self.site.d))
-        return Similarity(
+        return HeatConstants(
             (i.lower, i.upper), values["displacement"], self.options.functions,
             values[i.alpha], values[i.beta], values[i.offset],
         )  # fmt: skip

@@ -12,7 +12,7 @@ from fitflux.arrays import Array
 from fitflux.errors import InputError
 from fitflux.models.base import Model
 from fitflux.models.parameter import Parameter
-from fitflux.tower.gathering import Gatherer
+from fitflux.tower.derived_columns import DerivedColumns
 from fitflux.tower.rows import Rows
 
 # The residual where the values break the model's condition: large, so the search steps back.
@@ -53,11 +53,11 @@ def as_lmfit(model: Model, parameters: list[Parameter], rows: Rows, **keywords: 
 
 def _prepared(model: Model, rows: Any) -> Any:
     if isinstance(rows, pd.DataFrame) and isinstance(rows.index, pd.DatetimeIndex):
-        needs, gatherer = model.needs(), Gatherer(rows, model.site)
+        needs, derived = model.needs(), DerivedColumns(rows, model.site)
         flux = [model.flux_column] if model.inverse else []
-        gatherer.require([*flux, *needs.drivers, *needs.for_fit], f"the {model.title}")
-        gatherer.offer(needs.optional)
-        rows = gatherer.rows
+        derived.require([*flux, *needs.drivers, *needs.for_fit], f"the {model.title}")
+        derived.offer(needs.optional)
+        rows = derived.rows
     try:
         with np.errstate(all="ignore"):
             return model.prepare({name: np.asarray(rows[name]) for name in rows}, {})

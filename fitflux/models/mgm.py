@@ -26,7 +26,7 @@ from fitflux.models.parameter import Parameter, Values
 from fitflux.models.profile_method import FunctionSet, Heights, ProfileMethod
 from fitflux.physics import gradient, mgm
 from fitflux.physics.stability import FUNCTION_SETS
-from fitflux.tower.gathering import has
+from fitflux.tower.derived_columns import has
 from fitflux.tower.rows import Rows, inverse_length, take
 from fitflux.tower.scalars import Scalar
 from fitflux.tower.site import Site

@@ -11,7 +11,7 @@ from fitflux.arrays import Array
 from fitflux.models.base import Model, Outline, Response
 from fitflux.models.parameter import Parameter, Values
 from fitflux.physics import air
-from fitflux.tower.gathering import has
+from fitflux.tower.derived_columns import has
 from fitflux.tower.rows import Rows
 from fitflux.tower.scalars import Scalar
 from fitflux.tower.variables import level_name, levels

@@ -5,7 +5,7 @@ import pandas as pd
 
 from fitflux.arrays import Array
 from fitflux.prediction.flux_rows import SOURCES, TURBULENCE
-from fitflux.prediction.prediction import UNTESTED_BIAS, Prediction, Spread
+from fitflux.prediction.prediction import UNTESTED_BIAS, Prediction, PredictiveErrors
 from fitflux.tower.rows import MIDDLE, Rows, hours_since_epoch
 from fitflux.tower.scalars import Scalar
 
@@ -19,7 +19,7 @@ def budgets(
     deviations: Array,
     flagged: Array,
     rivals: Array,
-    spread: Spread,
+    spread: PredictiveErrors,
     step: pd.Timedelta,
 ) -> pd.DataFrame:
     """One row a period. ``total`` sums the rows that have a flux: no gap is filled.

@@ -8,7 +8,7 @@ from fitflux.errors import InputError
 from fitflux.models.base import Model
 from fitflux.models.parameter import Values
 from fitflux.tower import turbulence
-from fitflux.tower.gathering import Gatherer, unusable
+from fitflux.tower.derived_columns import DerivedColumns, unusable
 from fitflux.tower.rows import LE_FOR_L, TIME, Rows
 from fitflux.tower.screens import first_reasons
 
@@ -57,19 +57,19 @@ def estimated_turbulence(
     return None if found is None else dict(zip(("USTAR", "H"), found, strict=True))
 
 
-def gather_for_flux(
+def columns_for_flux(
     model: Model, values: Values, table: pd.DataFrame, roughness: dict[str, float], extra: list[str]
-) -> tuple[Gatherer, list[str]]:
+) -> tuple[DerivedColumns, list[str]]:
     """Gather the drivers, and the ``extra`` columns where present, for a table with no flux.
 
     With them come the sources of u* and H that were tried where those are missing.
     """
-    gatherer, fillable = Gatherer(table, model.site), turbulence_drivers(model)
-    gatherer.require(
+    derived, fillable = DerivedColumns(table, model.site), turbulence_drivers(model)
+    derived.require(
         [name for name in flux_drivers(model) if name not in fillable], f"the {model.title}"
     )
-    gatherer.offer([*fillable, *model.needs().optional, *model.needs().for_fit, *extra])
-    rows = gatherer.rows
+    derived.offer([*fillable, *model.needs().optional, *model.needs().for_fit, *extra])
+    rows = derived.rows
     rows[TURBULENCE] = np.zeros(len(table), int)
     tried = []
     for number, source in enumerate(SOURCES[1:], 1):
@@ -89,4 +89,4 @@ def gather_for_flux(
             f"which the {model.title} needs. Without eddy covariance, supply wind speed and two "
             "temperatures above the canopy, or W_SIGMA and T_SONIC_SIGMA with NETRAD."
         )
-    return gatherer, tried
+    return derived, tried

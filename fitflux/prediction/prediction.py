@@ -28,7 +28,7 @@ UNTESTED_WIDENING, UNTESTED_BIAS = 2.0, 0.25
 
 
 @dataclass(frozen=True)
-class Spread:
+class PredictiveErrors:
     """All that prediction keeps of the calibration's data.
 
     ``widths`` scale the intervals so that they held 90 % of the calibration's rows, and
@@ -47,7 +47,7 @@ class Spread:
     floor: float = 0.0
 
     @classmethod
-    def from_json(cls, stored: dict[str, Any]) -> "Spread":
+    def from_json(cls, stored: dict[str, Any]) -> "PredictiveErrors":
         parts: dict[str, Any] = {
             "errors": [ErrorModel(**errors) for errors in stored["errors"]],
             "plausible": Plausible(**stored["plausible"]),
@@ -164,7 +164,11 @@ class FluxMethod:
 
 
 def with_uncertainty(
-    method: FluxMethod, prediction: Prediction, draws: Sequence[Values], rows: Rows, spread: Spread
+    method: FluxMethod,
+    prediction: Prediction,
+    draws: Sequence[Values],
+    rows: Rows,
+    spread: PredictiveErrors,
 ) -> tuple[Prediction, Array]:
     """The method's prediction with parameter and residual uncertainty, and its `deviations`."""
     deviations = method.deviations(prediction, draws)

@@ -18,7 +18,7 @@ from fitflux.readers.sheets import clock
 from fitflux.readers.sources import Source, expand, load
 from fitflux.readers.spec import ColumnSpec, FileSpec, TimeSpec
 from fitflux.tower.checks import check_units
-from fitflux.tower.gathering import has
+from fitflux.tower.derived_columns import has
 from fitflux.tower.variables import FLUX_OF_GAS, INDEX
 
 Readable: TypeAlias = str | os.PathLike[str] | pd.DataFrame

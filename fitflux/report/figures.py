@@ -10,7 +10,7 @@ from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocato
 from fitflux.models.diagnostics import Figure
 from fitflux.report import canvas
 from fitflux.report.blocks import Image, Picture
-from fitflux.study.store.plain import plain
+from fitflux.study.store.serialise import serialise
 
 _LINES = {"fitted": (canvas.BLUE, "-"), "literature": (canvas.VERMILION, "--")}
 _SPARE_LINES = (
@@ -23,7 +23,7 @@ _LEGEND_CHARACTERS, _LINE_INCHES = 50, 0.18
 
 def picture(figure: Figure | dict[str, Any]) -> Picture:
     """For a page: pass it to the ``picture`` macro."""
-    drawn = plain(figure)
+    drawn = serialise(figure)
     with canvas.styled():
         images = [_panel_image(panel, drawn["title"]) for panel in drawn["panels"]]
     return Picture(drawn["title"], drawn["caption"], images)

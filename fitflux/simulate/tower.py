@@ -9,7 +9,7 @@ from fitflux.models.parameter import Values
 from fitflux.simulate import noise
 from fitflux.simulate.scenarios import Scenario
 from fitflux.simulate.weather import weather
-from fitflux.tower.gathering import Gatherer
+from fitflux.tower.derived_columns import DerivedColumns
 from fitflux.tower.scalars import scalar_named
 
 SIMULATED_NOTE = "These data are simulated."
@@ -37,8 +37,8 @@ def observe(
     rng: np.random.Generator,
 ) -> pd.DataFrame:
     """The tower table that instruments would log of a true one that obeys the model."""
-    needs, gatherer = model.needs(), Gatherer(table, model.site)
-    gatherer.offer(
+    needs, derived = model.needs(), DerivedColumns(table, model.site)
+    derived.offer(
         [
             model.flux_column,
             model.scalar.concentration,
@@ -48,7 +48,7 @@ def observe(
             *needs.optional,
         ]
     )
-    rows = gatherer.rows
+    rows = derived.rows
     with np.errstate(all="ignore"):
         exact = model.expected(truth, model.prepare(rows, {}))
     responses = []

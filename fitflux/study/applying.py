@@ -13,7 +13,7 @@ from fitflux.prediction.budgets import budgets
 from fitflux.prediction.flux_rows import (
     SOURCES,
     TURBULENCE,
-    gather_for_flux,
+    columns_for_flux,
     taming_ustar,
     turbulence_drivers,
 )
@@ -21,14 +21,14 @@ from fitflux.prediction.prediction import (
     UNTESTED_WIDENING,
     FluxMethod,
     Prediction,
-    Spread,
+    PredictiveErrors,
     with_uncertainty,
 )
-from fitflux.prediction.spread import range_columns
+from fitflux.prediction.predictive_errors import range_columns
 from fitflux.study.config.messages import blaming
 from fitflux.study.config.spec import Study
 from fitflux.study.problem import findings, screen_rules
-from fitflux.tower.gathering import latent_heat_note, origin_of, period_of
+from fitflux.tower.derived_columns import latent_heat_note, origin_of, period_of
 from fitflux.tower.rows import LE_FOR_L, TIME, Rows, take
 from fitflux.tower.screens import CONDITIONS, Rule
 
@@ -50,7 +50,7 @@ def apply(
     model: Model,
     applied: Values,
     draws: Sequence[Values],
-    spread: Spread,
+    spread: PredictiveErrors,
     table: pd.DataFrame,
 ) -> Applied:
     with blaming(origin_of(table)):
@@ -58,16 +58,16 @@ def apply(
     scalar = model.scalar
     conditions = [rule for rule in screen_rules(study, model) if rule.name in CONDITIONS]
     extra = [name for rule in conditions for name in (*rule.columns, *rule.optional)]
-    gatherer, tried = gather_for_flux(
+    derived, tried = columns_for_flux(
         model, applied, table, spread.roughness, [*extra, "TA", "PA", scalar.concentration]
     )
-    rows = gatherer.rows
-    warnings = findings(table, study, gatherer.sources - {model.flux_column})
+    rows = derived.rows
+    warnings = findings(table, study, derived.sources - {model.flux_column})
     method = FluxMethod(model, rows)
     prediction = method.predict(applied, spread.errors, spread.plausible)
     prediction, deviations = with_uncertainty(method, prediction, draws, rows, spread)
     known = np.isfinite(prediction.flux)
-    notes = [*warnings, *table.attrs.get("notes", []), *gatherer.notes]
+    notes = [*warnings, *table.attrs.get("notes", []), *derived.notes]
     if scalar.flux != "LE":
         notes += latent_heat_note(take(rows, known))
     notes += model.notes(take(rows, known))
@@ -154,7 +154,11 @@ def _paths(
 
 
 def _outside(
-    model: Model, rows: Rows, prediction: Prediction, conditions: list[Rule], spread: Spread
+    model: Model,
+    rows: Rows,
+    prediction: Prediction,
+    conditions: list[Rule],
+    spread: PredictiveErrors,
 ) -> dict[str, Array]:
     """For each condition and range of the calibration, the rows that lie outside it."""
     implied = (

@@ -8,7 +8,7 @@ from fitflux.inference.settings import Moment
 from fitflux.inference.space import Space
 from fitflux.models.base import Model
 from fitflux.study.config.spec import Study
-from fitflux.tower.gathering import unusable
+from fitflux.tower.derived_columns import unusable
 from fitflux.tower.rows import MIDDLE, TIME, Rows
 from fitflux.tower.screens import Rule, first_reasons
 

@@ -18,14 +18,14 @@ from fitflux.study.drops import HELD_OUT as HELD_OUT
 from fitflux.study.drops import sort_rows, undefined_rows
 from fitflux.tower import screens
 from fitflux.tower.checks import Finding, check_table
-from fitflux.tower.gathering import Gatherer, latent_heat_note, origin_of
+from fitflux.tower.derived_columns import DerivedColumns, latent_heat_note, origin_of
 from fitflux.tower.rows import TIME, Rows, random_error_column, take
 from fitflux.tower.screens import Rule
 
 if TYPE_CHECKING:
     import lmfit
 
-    from fitflux.inference.calibration import Evidence
+    from fitflux.inference.calibration import FitData
     from fitflux.inference.posterior import Posterior
 
 # Impossible values are never used, so up to this share of a column they deserve only a note.
@@ -84,17 +84,17 @@ class Problem:
         """The log-probability that `fitflux.fit` samples."""
         from fitflux.inference.calibration import calibrate
 
-        return calibrate(self.evidence(), self.study.errors, self.study.sampler.seed).posterior
+        return calibrate(self.fit_data(), self.study.errors, self.study.sampler.seed).posterior
 
-    def evidence(self) -> "Evidence":
-        from fitflux.inference.calibration import Evidence
+    def fit_data(self) -> "FitData":
+        from fitflux.inference.calibration import FitData
 
         if not self.space.ndim:
             with blaming(self.study.source):
                 raise InputError(
                     "[parameters] leaves nothing to fit. Set vary = true for one at least."
                 )
-        return Evidence(
+        return FitData(
             self.model, self.space, take(self.all_rows, self.eligible), self.used[self.eligible]
         )
 
@@ -143,10 +143,10 @@ def prepare(study: Study, data: Any = None, *, need_flux: bool = True) -> Proble
         table = _table(study, model, data)
         model = model.adapted(table, varying)
         space, rules = build_space(study, model), screen_rules(study, model)
-        with_flux = need_flux or Gatherer(table, model.site).finds(model.flux_column)
-        gatherer, required = _gather(model, rules, table, with_flux)
-        rows = gatherer.rows
-        found = _checked(table, study, gatherer.sources)
+        with_flux = need_flux or DerivedColumns(table, model.site).finds(model.flux_column)
+        derived, required = _required_columns(model, rules, table, with_flux)
+        rows = derived.rows
+        found = _checked(table, study, derived.sources)
         undefined = undefined_rows(model, space, rows) if with_flux else []
         reasons, eligible = sort_rows(study, rows, required, rules, undefined)
 
@@ -157,7 +157,7 @@ def prepare(study: Study, data: Any = None, *, need_flux: bool = True) -> Proble
     notes = [
         *table.attrs.get("notes", []),
         *(f.message for f in found if not _serious(f)),
-        *gatherer.notes,
+        *derived.notes,
         *latent_heat_note(used),
         *model.notes(used),
         *([] if published or not model.predicts_flux else [_UNPUBLISHED]),
@@ -183,11 +183,11 @@ def _table(study: Study, model: Model, data: Any) -> pd.DataFrame:
     return pd.DataFrame(index=pd.DatetimeIndex([], name=TIME))
 
 
-def _gather(
+def _required_columns(
     model: Model, rules: list[Rule], table: pd.DataFrame, with_flux: bool
-) -> tuple[Gatherer, list[str]]:
+) -> tuple[DerivedColumns, list[str]]:
     """The rows, and the columns that a row must have."""
-    needs, gatherer = model.needs(), Gatherer(table, model.site)
+    needs, derived = model.needs(), DerivedColumns(table, model.site)
     flux = [model.flux_column] if model.predicts_flux else []
     wanted = {
         f"the {model.title}" + (f" for {model.scalar.label}" if flux else ""): [
@@ -198,14 +198,14 @@ def _gather(
     }
     wanted |= {f"[screen] {rule.name}": list(rule.columns) for rule in rules if with_flux}
     for user, columns in wanted.items():
-        gatherer.require(columns, user)
+        derived.require(columns, user)
     # A row that lacks one of these can still be fitted, though it gets no flux.
-    gatherer.require(needs.for_flux, f"the {model.title}")
+    derived.require(needs.for_flux, f"the {model.title}")
     errors = map(random_error_column, model.noisy_drivers())
     velocity = [model.scalar.concentration, "TA", "PA"] if flux and model.scalar.deposits else []
-    gatherer.offer([*flux, *needs.for_fit, *needs.optional, *errors, *velocity, "WD"])
-    gatherer.offer(name for rule in rules for name in (*rule.columns, *rule.optional))
-    return gatherer, [*dict.fromkeys(name for columns in wanted.values() for name in columns)]
+    derived.offer([*flux, *needs.for_fit, *needs.optional, *errors, *velocity, "WD"])
+    derived.offer(name for rule in rules for name in (*rule.columns, *rule.optional))
+    return derived, [*dict.fromkeys(name for columns in wanted.values() for name in columns)]
 
 
 def findings(table: pd.DataFrame, study: Study, sources: set[str]) -> list[str]:

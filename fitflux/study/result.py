@@ -98,7 +98,7 @@ class Result:
 
         The data are read as the study's were, unless keywords of `fitflux.read` are given.
         """
-        from fitflux.prediction.prediction import Spread
+        from fitflux.prediction.prediction import PredictiveErrors
         from fitflux.study.applying import apply
 
         model = self.study.build_model()
@@ -110,7 +110,7 @@ class Result:
         space, points = build_space(self.study, model), self.points()
         table = self._data.read_another(data, reading)
         draws = [space.values(point) for point in some_draws(points)]
-        spread = Spread.from_json(self.details["spread"])
+        spread = PredictiveErrors.from_json(self.details["spread"])
         applied = apply(self.study, model, space.values(self.applied_point()), draws, spread, table)
         return replace(applied, notes=self._cautions(table, reading) + applied.notes)
 

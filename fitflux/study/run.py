@@ -22,8 +22,8 @@ from fitflux.study.checklist import checklist, verdict
 from fitflux.study.problem import Problem
 from fitflux.study.result import FORMAT_VERSION, Result, some_draws
 from fitflux.study.scoring import predictions_table, score
-from fitflux.study.store.plain import plain
-from fitflux.tower.gathering import period_of
+from fitflux.study.store.serialise import serialise
+from fitflux.tower.derived_columns import period_of
 from fitflux.tower.rows import TIME
 
 _LIBRARIES = ("numpy", "scipy", "pandas", "lmfit", "emcee", "arviz")
@@ -38,7 +38,7 @@ def fit_constants(
     # Threaded linear algebra adds up in an order that depends on the number of cores.
     with threadpool_limits(1):
         stages.say("Finding the optimum and correcting for noise in the drivers")
-        calibration = calibrate(problem.evidence(), problem.study.errors, settings.seed)
+        calibration = calibrate(problem.fit_data(), problem.study.errors, settings.seed)
         return calibration, sample(
             calibration.posterior, calibration.modes, settings, stages, cores
         )
@@ -59,7 +59,7 @@ def _result(problem: Problem, calibration: Calibration, samples: Samples, stages
     point = np.array([parameter["applied"] for parameter in parameters.values()])
     applied = space.values(point)
 
-    refitter = Refitter(problem.evidence(), calibration, study.errors, study.sampler.seed, stages)
+    refitter = Refitter(problem.fit_data(), calibration, study.errors, study.sampler.seed, stages)
     folds = refitter.cross_validate(study.validation.folds) if model.predicts_flux else None
     splits = refitter.splits() if study.validation.splits else {}
     stages.say("Scoring the fluxes")
@@ -76,7 +76,7 @@ def _result(problem: Problem, calibration: Calibration, samples: Samples, stages
             Fitted(problem.rows, applied, band, literature_values(model.parameters()))
         )
 
-    summary = plain(
+    summary = serialise(
         {
             "format_version": FORMAT_VERSION,
             "title": study.title,
@@ -106,7 +106,7 @@ def _result(problem: Problem, calibration: Calibration, samples: Samples, stages
         }
         | _provenance(problem, samples)
     )
-    summary["checklist"] = plain(checklist(summary))
+    summary["checklist"] = serialise(checklist(summary))
     summary["verdict"] = verdict(summary)
     details = {
         "diagnostics": diagnostics,
@@ -120,7 +120,7 @@ def _result(problem: Problem, calibration: Calibration, samples: Samples, stages
         predictions=predictions_table(problem, calibration.posterior, applied, scored),
         sensitivity=sensitive.table,
         rows=pd.DataFrame(problem.rows),
-        details=plain(details),
+        details=serialise(details),
     )
 
 

@@ -11,10 +11,10 @@ from fitflux.evaluation.skill import coverage, skill
 from fitflux.inference.posterior import Posterior
 from fitflux.inference.stages import State
 from fitflux.models.parameter import Values, literature_values
-from fitflux.prediction.prediction import FluxMethod, Spread, with_uncertainty
-from fitflux.prediction.spread import learn_spread
+from fitflux.prediction.prediction import FluxMethod, PredictiveErrors, with_uncertainty
+from fitflux.prediction.predictive_errors import learn_spread
 from fitflux.study.problem import HELD_OUT, Problem
-from fitflux.tower.gathering import impossible
+from fitflux.tower.derived_columns import impossible
 from fitflux.tower.rows import MIDDLE, TIME
 
 
@@ -24,7 +24,7 @@ class Scored:
 
     columns: dict[str, Array]
     skill: dict[str, Any]
-    spread: Spread | None
+    spread: PredictiveErrors | None
 
 
 def _everywhere(mask: Array, values: Array) -> Array:

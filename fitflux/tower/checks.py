@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from fitflux.arrays import Array
-from fitflux.tower.gathering import period_of
+from fitflux.tower.derived_columns import period_of
 from fitflux.tower.sun import cos_zenith
 from fitflux.tower.variables import INDEX, Variable, split_name, variable_of
 

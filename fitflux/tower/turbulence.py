@@ -10,7 +10,7 @@ from fitflux.errors import InputError
 from fitflux.physics import air, gradient, variance
 from fitflux.physics.constants import ZERO_CELSIUS
 from fitflux.physics.stability import FUNCTION_SETS, wind_profile
-from fitflux.tower.gathering import Gatherer, first_sound, has
+from fitflux.tower.derived_columns import DerivedColumns, first_sound, has
 from fitflux.tower.rows import STABILITY_COLUMNS, Rows, inverse_length
 from fitflux.tower.scalars import HEAT
 from fitflux.tower.site import Site
@@ -23,7 +23,7 @@ _DARK = {"SW_IN": 20.0, "PPFD_IN": 40.0}
 
 
 @dataclass(frozen=True)
-class Similarity:
+class HeatConstants:
     """Heat's constants: the literature's, unless a calibration supplies its own."""
 
     heights: tuple[float, float] | None = None
@@ -44,9 +44,9 @@ def direction(column: str, values: Array) -> Array:
 
 
 def _columns(table: pd.DataFrame, site: Site, names: list[str]) -> Rows:
-    gatherer = Gatherer(table, site)
-    gatherer.offer(["TA", "PA", *names])
-    return gatherer.rows
+    derived = DerivedColumns(table, site)
+    derived.offer(["TA", "PA", *names])
+    return derived.rows
 
 
 def _above_canopy(table: pd.DataFrame, site: Site, base: str) -> dict[float, str]:
@@ -87,7 +87,7 @@ def fitted_roughness(table: pd.DataFrame, site: Site) -> dict[str, float]:
 
 
 def from_profiles(
-    table: pd.DataFrame, site: Site, constants: Similarity, roughness: dict[str, float]
+    table: pd.DataFrame, site: Site, constants: HeatConstants, roughness: dict[str, float]
 ) -> tuple[Array, Array] | None:
     """(u*, H) from wind and two temperatures above the canopy; None if the table lacks them.
 
@@ -136,7 +136,7 @@ def from_profiles(
 
 
 def from_variances(
-    table: pd.DataFrame, site: Site, constants: Similarity
+    table: pd.DataFrame, site: Site, constants: HeatConstants
 ) -> tuple[Array, Array] | None:
     """(u*, H) from σ_w and the sonic's σ_T, signed by daylight; None if the table lacks them."""
     daylight = first_sound(table, DAYLIGHT_COLUMNS)

@@ -89,7 +89,7 @@ def fastest_step(posterior, from_rows: bool) -> tuple[float, int]:
 def side_by_side(kind: str, budget: float) -> dict:
     problem = problem_of(kind, ROWS)
     began = time.perf_counter()
-    calibration = calibrate(problem.evidence(), problem.study.errors, 1)
+    calibration = calibrate(problem.fit_data(), problem.study.errors, 1)
     building = time.perf_counter() - began
     posterior = calibration.posterior
     samples = sample(posterior, calibration.modes, problem.study.sampler)

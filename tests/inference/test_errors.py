@@ -93,7 +93,7 @@ def test_blocks_are_spans_of_time_and_gaps_count_for_nothing():
 def test_noise_in_the_drivers_is_measured_and_its_bias_removed():
     tower = fitflux.simulate_tower("gradient", days=120, seed=11)
     problem = fitflux.prepare(tower.study, tower.table)
-    calibration = calibrate(problem.evidence(), problem.study.errors, seed=1)
+    calibration = calibrate(problem.fit_data(), problem.study.errors, seed=1)
     posterior, beta = calibration.posterior, tower.truth["beta"]
     assert problem.space.to_natural(calibration.uncorrected)[1] < 0.7 * beta
     assert abs(posterior.optimum[1] - beta) < 3 * sds(posterior)[1] < 0.25 * beta
@@ -117,7 +117,7 @@ def test_exact_drivers_are_left_alone_though_they_jitter():
     tower = fitflux.simulate_tower("gradient", days=60, seed=12)
     exact = tower.table.assign(H=tower.weather["H"], USTAR=tower.weather["USTAR"])
     problem = fitflux.prepare(tower.study, exact)
-    calibration = calibrate(problem.evidence(), problem.study.errors, seed=1)
+    calibration = calibrate(problem.fit_data(), problem.study.errors, seed=1)
     shift = calibration.posterior.optimum - problem.space.to_natural(calibration.uncorrected)
     assert (np.abs(shift) < 0.5 * sds(calibration.posterior)).all()
 
@@ -126,7 +126,7 @@ def test_the_files_random_error_is_used_where_it_is_given():
     tower = fitflux.simulate_tower("gradient", days=60, seed=13)
     stated = tower.table.assign(H_RANDUNC=8 + 0.15 * tower.weather["H"].abs())
     problem = fitflux.prepare(tower.study, stated)
-    calibration = calibrate(problem.evidence(), problem.study.errors, seed=1)
+    calibration = calibrate(problem.fit_data(), problem.study.errors, seed=1)
     assert {noise.column: noise.source for noise in calibration.noises} == {
         "H": "file",
         "USTAR": "series",

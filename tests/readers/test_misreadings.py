@@ -11,7 +11,7 @@ from fitflux.errors import InputError
 from fitflux.readers.reading import read
 from fitflux.study.config.starter import starter, support
 from fitflux.tower.checks import check_table
-from fitflux.tower.gathering import Gatherer
+from fitflux.tower.derived_columns import DerivedColumns
 from fitflux.tower.site import Site
 
 DAY = air(48, "2021-06-14 00:00")[["H"]]
@@ -149,10 +149,10 @@ def test_files_that_differ_in_height_or_in_kind_of_sigma_are_noted():
 
 def test_vpd_from_a_level_of_the_vapour_profile():
     table = read(air().drop(columns="VPD").assign(TA=20, PA=100, H2O_9m=15, H2O_30m=10, SW_IN=500))
-    gatherer = Gatherer(table, Site(measurement_height=27))
-    gatherer.require(["VPD"], "a test")
+    derived = DerivedColumns(table, Site(measurement_height=27))
+    derived.require(["VPD"], "a test")
     # Saturation at 20 °C is 23.4 hPa, and 10 mmol mol⁻¹ of 100 kPa is 10 hPa.
-    assert gatherer.rows["VPD"] == approx(13.4, abs=0.1)
+    assert derived.rows["VPD"] == approx(13.4, abs=0.1)
     assert support(table)["big_leaf"]["h2o"] == ["NETRAD"]
 
 

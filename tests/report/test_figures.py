@@ -9,13 +9,15 @@ from fitflux.report import canvas
 from fitflux.report.figures import picture
 from fitflux.report.pairs import pairs_image
 from fitflux.report.residuals import autocorrelation
-from fitflux.study.store.plain import plain
+from fitflux.study.store.serialise import serialise
 
 X = np.arange(1.0, 5.0)
 
 
 def figure(*series, label="y (m)", log_y=False, panels=1):
-    return plain(Figure("Title", "", [Panel("x (s)", label, list(series), log_y=log_y)] * panels))
+    return serialise(
+        Figure("Title", "", [Panel("x (s)", label, list(series), log_y=log_y)] * panels)
+    )
 
 
 def text_of(drawn):

@@ -4,15 +4,15 @@ from made_towers import table_of
 from pytest import approx
 
 from fitflux import InputError
-from fitflux.tower.gathering import Gatherer, latent_heat_note
+from fitflux.tower.derived_columns import DerivedColumns, latent_heat_note
 from fitflux.tower.rows import COS_ZENITH, LE_FOR_L, RAIN_LAST_DAY
 from fitflux.tower.site import Site
 
 
 def gathered(name, site=None, **columns):
-    gatherer = Gatherer(table_of(**columns), Site(**site or {}))
-    gatherer.require([name], "the test")
-    return gatherer
+    derived = DerivedColumns(table_of(**columns), Site(**site or {}))
+    derived.require([name], "the test")
+    return derived
 
 
 @pytest.mark.parametrize(
@@ -30,16 +30,16 @@ def gathered(name, site=None, **columns):
     ],
 )
 def test_a_stand_in_is_used_and_noted(name, site, columns, value, note):
-    gatherer = gathered(name, site, **columns)
-    assert gatherer.rows[name] == approx([value], rel=1e-3)
-    (said,) = gatherer.notes
+    derived = gathered(name, site, **columns)
+    assert derived.rows[name] == approx([value], rel=1e-3)
+    (said,) = derived.notes
     assert note in said
 
 
 def test_nothing_stands_in_for_a_gap_in_a_column_that_is_there():
-    gatherer = gathered("FC", FC=[1.0, np.nan], NEE=5.0)
-    assert gatherer.rows["FC"] == approx([1, np.nan], nan_ok=True)
-    assert gatherer.notes == []
+    derived = gathered("FC", FC=[1.0, np.nan], NEE=5.0)
+    assert derived.rows["FC"] == approx([1, np.nan], nan_ok=True)
+    assert derived.notes == []
 
 
 def test_the_length_takes_measured_then_filled_then_no_latent_heat():
@@ -77,7 +77,7 @@ def test_a_column_that_is_not_to_be_had(name, columns, message):
 
 
 def test_an_offered_column_is_nan_where_absent_or_impossible():
-    gatherer = Gatherer(table_of(WD=[10.0, 999.0]), Site())
-    gatherer.offer(["WD", "G", COS_ZENITH])
-    assert gatherer.rows["WD"] == approx([10, np.nan], nan_ok=True)
-    assert np.isnan([gatherer.rows["G"], gatherer.rows[COS_ZENITH]]).all()
+    derived = DerivedColumns(table_of(WD=[10.0, 999.0]), Site())
+    derived.offer(["WD", "G", COS_ZENITH])
+    assert derived.rows["WD"] == approx([10, np.nan], nan_ok=True)
+    assert np.isnan([derived.rows["G"], derived.rows[COS_ZENITH]]).all()

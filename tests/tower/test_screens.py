@@ -4,7 +4,7 @@ from made_towers import heat_flux_for, moles, simulated, table_of
 
 import fitflux
 from fitflux import InputError
-from fitflux.tower.gathering import Gatherer
+from fitflux.tower.derived_columns import DerivedColumns
 from fitflux.tower.scalars import HEAT, SCALARS
 from fitflux.tower.screen_spec import Screen
 from fitflux.tower.screens import first_reasons, idle_notes, rules
@@ -21,10 +21,10 @@ ORDINARY = {"USTAR": 0.5, "H": 0.0, "TA": 15.0, "PA": 100.0, "O3": 40.0, "FO3": 
 def screened(screen, start="2021-03-21 12:00", **columns):
     table = table_of(start, **ORDINARY | columns)
     (rule,) = rules(Screen(**screen), SITE, OZONE, "FO3", HEIGHTS)
-    gatherer = Gatherer(table, SITE)
-    gatherer.require(rule.columns, "the test")
-    gatherer.offer(rule.optional)
-    return rule, gatherer.rows
+    derived = DerivedColumns(table, SITE)
+    derived.require(rule.columns, "the test")
+    derived.offer(rule.optional)
+    return rule, derived.rows
 
 
 # Each case lists its rows' values, and then which rows go.

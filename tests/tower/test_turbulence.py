@@ -7,7 +7,7 @@ from pytest import approx
 from scipy.integrate import quad
 
 from fitflux.tower.site import Site
-from fitflux.tower.turbulence import Similarity, fitted_roughness, from_profiles, from_variances
+from fitflux.tower.turbulence import HeatConstants, fitted_roughness, from_profiles, from_variances
 
 SITE = Site(canopy_height=20, measurement_height=30, displacement=15, roughness=2)
 USTAR, LENGTHS = 0.5, np.array([-60.0, -400.0, 150.0])
@@ -41,16 +41,16 @@ def profiles(**winds):
     ids=["the site's z0", "two anemometers", "a fitted z0"],
 )
 def test_profiles_give_back_their_fluxes(winds, roughness):
-    ustar, heat = from_profiles(profiles(**winds), SITE, Similarity(), roughness)
+    ustar, heat = from_profiles(profiles(**winds), SITE, HeatConstants(), roughness)
     assert ustar == approx([USTAR] * 3, rel=1e-3)
     assert heat == approx(HEAT, rel=1e-3)
 
 
 def test_calm_air_has_no_solution_and_too_few_sensors_no_method():
-    assert np.isnan(from_profiles(profiles(WS=0.0), SITE, Similarity(), {})).all()
-    assert from_profiles(profiles(), SITE, Similarity(), {}) is None
+    assert np.isnan(from_profiles(profiles(WS=0.0), SITE, HeatConstants(), {})).all()
+    assert from_profiles(profiles(), SITE, HeatConstants(), {}) is None
     one_level = profiles(WS=3.0).drop(columns="TA_24m")
-    assert from_profiles(one_level, SITE, Similarity(), {}) is None
+    assert from_profiles(one_level, SITE, HeatConstants(), {}) is None
 
 
 def test_roughness_is_fitted_to_the_measured_wind():
@@ -64,7 +64,7 @@ def test_variances_take_their_sign_from_daylight():
     table = table_of(
         TA=celsius, PA=100.0, W_SIGMA=[0.6, 0.4], T_SONIC_SIGMA=[0.5, 0.2], SW_IN=[500, 3]
     )
-    ustar, heat = from_variances(table, SITE, Similarity())
+    ustar, heat = from_variances(table, SITE, HeatConstants())
     assert ustar == approx([0.376152, 0.307692], rel=1e-5)
     assert heat / rho_cp(celsius, 100) == approx([0.113003, -0.033264], rel=5e-4)
-    assert from_variances(table.drop(columns="SW_IN"), SITE, Similarity()) is None
+    assert from_variances(table.drop(columns="SW_IN"), SITE, HeatConstants()) is None

@@ -12,7 +12,7 @@ from scipy.special import ndtr, ndtri
 from fitflux.arrays import Array
 from fitflux.inference.posterior import Posterior
 from fitflux.inference.sampling.mixture import Mixture, Random
-from fitflux.inference.sampling.straightening import Straightening
+from fitflux.inference.sampling.reparameterisation import Reparameterisation
 from fitflux.inference.sampling.surrogate import Surrogate
 
 _FALLBACK_SHARE, _WIDE_SHARE = 0.02, 0.12
@@ -43,20 +43,20 @@ class Proposal:
 
     fallback: Mixture
     imitation: Mixture | None = None
-    straightening: Straightening = field(default_factory=Straightening)
+    reparameterisation: Reparameterisation = field(default_factory=Reparameterisation)
 
     def draw(self, count: int, random: Random) -> Array:
         if self.imitation is None:
             return self.fallback.draw(count, random)
         points = self.imitation.draw(count, random)
         if len(falling_back := np.flatnonzero(random.random(count) < _FALLBACK_SHARE)):
-            points[falling_back] = self.straightening.straighten(
+            points[falling_back] = self.reparameterisation.forward(
                 self.fallback.draw(len(falling_back), random)
             )
         return points
 
     def log_density(self, straight: Array) -> Array:
-        fallback = self.fallback.log_density(self.straightening.bend(straight))
+        fallback = self.fallback.log_density(self.reparameterisation.inverse(straight))
         if self.imitation is None:
             return fallback
         imitation = self.imitation.log_density(straight)
@@ -73,12 +73,12 @@ class Proposal:
     def refitted(self, probits: Array, rng: np.random.Generator) -> "Proposal":
         """Leaning towards real draws, where the surrogate has misled."""
         if self.imitation is None:
-            straightening = Straightening(probits)
-            before = Mixture.of_clouds([straightening.straighten(probits)]).inflated(2)
+            reparameterisation = Reparameterisation(probits)
+            before = Mixture.of_clouds([reparameterisation.forward(probits)]).inflated(2)
         else:
-            straightening, before = self.straightening, self.imitation
-        fitted = Mixture.fitted(straightening.straighten(probits), rng)
-        return Proposal(self.fallback, fitted.joined(before, 0.4), straightening)
+            reparameterisation, before = self.reparameterisation, self.imitation
+        fitted = Mixture.fitted(reparameterisation.forward(probits), rng)
+        return Proposal(self.fallback, fitted.joined(before, 0.4), reparameterisation)
 
 
 def learn(posterior: Posterior, modes: Array, rng: np.random.Generator) -> Proposal:
@@ -98,14 +98,14 @@ def learn(posterior: Posterior, modes: Array, rng: np.random.Generator) -> Propo
     wide = swarm.imitated(proposal.fallback)
     swarm.sharpen(1.0)
     swarm.move(wide)
-    straight = wide.straightening.straighten(swarm.points)
+    straight = wide.reparameterisation.forward(swarm.points)
     # A parameter that reaches its bound has a long tail in probits, which few points sample.
     narrow = Mixture.fitted(straight, rng).joined(
         Mixture.of_clouds([straight]).along_each_axis(4.0), 0.1
     )
     assert wide.imitation is not None
     return Proposal(
-        proposal.fallback, narrow.joined(wide.imitation, _WIDE_SHARE), wide.straightening
+        proposal.fallback, narrow.joined(wide.imitation, _WIDE_SHARE), wide.reparameterisation
     )
 
 
@@ -154,16 +154,16 @@ class _Swarm:
         self.power = most if step == most - self.power else self.power + step
 
     def imitated(self, fallback: Mixture) -> Proposal:
-        straightening = Straightening(self.points)
-        fitted = Mixture.fitted(straightening.straighten(self.points), self.rng)
-        return Proposal(fallback, fitted.joined(fitted.inflated(_REACH), 0.15), straightening)
+        reparameterisation = Reparameterisation(self.points)
+        fitted = Mixture.fitted(reparameterisation.forward(self.points), self.rng)
+        return Proposal(fallback, fitted.joined(fitted.inflated(_REACH), 0.15), reparameterisation)
 
     def move(self, proposal: Proposal) -> None:
         """Metropolis jumps, until most points have left their copies."""
-        shear, unmoved = proposal.straightening, 1.0
+        shear, unmoved = proposal.reparameterisation, 1.0
         for _ in range(4):
-            straight, hastings = proposal(shear.straighten(self.points), self.rng)
-            points = shear.bend(straight)
+            straight, hastings = proposal(shear.forward(self.points), self.rng)
+            points = shear.inverse(straight)
             likelihood = self._likelihood(points)
             priors = in_probits(self.space.log_prior, points) - in_probits(
                 self.space.log_prior, self.points

@@ -101,12 +101,12 @@ class _Ensembles:
         return {key: np.array([part[key] for part in done]) for key in done[0]}
 
     def _one(self, proposal: Proposal, jumps: float, steps: int, number: int) -> State:
-        shear = proposal.straightening
+        shear = proposal.reparameterisation
 
         def log_probability(straight: Array) -> Array:
-            return in_probits(self.posterior.in_box, shear.bend(straight))
+            return in_probits(self.posterior.in_box, shear.inverse(straight))
 
-        start = shear.straighten(self.state["paths"][number, -1])
+        start = shear.forward(self.state["paths"][number, -1])
         strides = (emcee.moves.DEMove(), emcee.moves.DEMove(gamma0=_SHORT_STRIDE))
         moves = [
             (emcee.moves.MHMove(proposal), jumps),
@@ -118,7 +118,7 @@ class _Ensembles:
         state = emcee.State(start, log_prob=known, random_state=random.get_state())
         state = sampler.run_mcmc(state, steps, skip_initial_state_check=True)
         chain = sampler.get_chain()
-        paths = shear.bend(chain.reshape(-1, chain.shape[-1])).reshape(chain.shape)
+        paths = shear.inverse(chain.reshape(-1, chain.shape[-1])).reshape(chain.shape)
         return {"paths": paths, "log_prob": state.log_prob, "accepted": sampler.acceptance_fraction}
 
 

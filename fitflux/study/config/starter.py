@@ -12,7 +12,7 @@ from fitflux.errors import InputError
 from fitflux.models.base import Outline
 from fitflux.models.registry import FAMILIES, family_of
 from fitflux.tower.checks import check_units
-from fitflux.tower.gathering import Gatherer
+from fitflux.tower.derived_columns import DerivedColumns
 from fitflux.tower.scalars import SCALARS, Scalar, scalar_named
 from fitflux.tower.site import Site
 from fitflux.tower.variables import levels, split_name, variable_of
@@ -43,9 +43,9 @@ _MOST_NAMES = 60
 
 
 def _lacking(table: pd.DataFrame, outline: Outline, scalar: Scalar) -> list[str]:
-    gatherer = Gatherer(table, Site())
+    derived = DerivedColumns(table, Site())
     return [
-        name for name in dict.fromkeys((scalar.flux, *outline.columns)) if not gatherer.finds(name)
+        name for name in dict.fromkeys((scalar.flux, *outline.columns)) if not derived.finds(name)
     ]
 
 
@@ -71,7 +71,10 @@ def _line(key: str, value: Any, hint: str = "", required: bool = True) -> str:
 
 def _site_lines(table: pd.DataFrame, outline: Outline) -> list[str]:
     known, hints = dict(table.attrs.get("site", {})), dict(_HINTS)
-    needed = [*outline.site_facts, *([] if Gatherer(table, Site()).finds("PA") else ["elevation"])]
+    needed = [
+        *outline.site_facts,
+        *([] if DerivedColumns(table, Site()).finds("PA") else ["elevation"]),
+    ]
     above_d = known.get("z_minus_d")
     if above_d and known.get("measurement_height", 0) > above_d:
         known["displacement"], hints["displacement"] = (

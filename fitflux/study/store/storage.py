@@ -21,7 +21,7 @@ from fitflux.study.config.paths import located
 from fitflux.study.config.spec import Study
 from fitflux.study.result import FORMAT_VERSION, Result
 from fitflux.study.store.folder import PRIVATE, SUMMARY, OutputFolder, checksum, newest
-from fitflux.study.store.plain import json_bytes
+from fitflux.study.store.serialise import json_bytes
 from fitflux.tower.rows import MIDDLE, TIME
 from fitflux.tower.writing import csv_text, restore, table_text
 

@@ -9,7 +9,7 @@ from toy_models import LINE, RIDGE, TWO_MODES, line_data, study
 import fitflux
 from fitflux.inference.optimum import distinct, optimise
 from fitflux.inference.sampling import proposal
-from fitflux.inference.sampling.straightening import Straightening
+from fitflux.inference.sampling.reparameterisation import Reparameterisation
 from fitflux.study.run import fit_constants
 
 PROBABILITIES = [0.05, 0.25, 0.5, 0.75, 0.95]
@@ -107,16 +107,16 @@ def test_a_run_that_reaches_its_limit_is_not_converged():
     assert not samples.converged
 
 
-def test_straightening_straightens_and_can_be_undone():
+def test_reparameterisation_straightens_and_can_be_undone():
     rng = np.random.default_rng(0)
     x = 0.5 * rng.standard_normal(2000)
     banana = np.column_stack(
         [(stats.norm.cdf(x) - 0.5) ** 2 + 0.001 * rng.standard_normal(2000), x]
     )
-    shear = Straightening(banana)
-    assert shear.straighten(banana)[:, 0].std() == pytest.approx(0.001, rel=0.1)
+    shear = Reparameterisation(banana)
+    assert shear.forward(banana)[:, 0].std() == pytest.approx(0.001, rel=0.1)
     far = 20 * rng.standard_normal((50, 2))
-    np.testing.assert_allclose(shear.bend(shear.straighten(far)), far, atol=1e-9)
+    np.testing.assert_allclose(shear.inverse(shear.forward(far)), far, atol=1e-9)
 
 
 def test_a_search_from_where_the_model_is_undefined_yields_no_optimum():

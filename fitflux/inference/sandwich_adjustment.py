@@ -15,7 +15,7 @@ from fitflux.inference.likelihood import Linearised
 from fitflux.inference.sandwich import information_of
 
 
-class Widening:
+class SandwichAdjustment:
     """``naive`` is the curvature that the likelihood has, ``honest`` the one that it should have.
 
     ``parts`` are the responses at the peak, and ``variance`` is that of the score. The result is

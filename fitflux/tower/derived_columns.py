@@ -68,7 +68,7 @@ def unusable(rows: Rows, columns: Iterable[str]) -> list[tuple[str, Array]]:
     ]
 
 
-class Gatherer:
+class DerivedColumns:
     """``notes`` say what stood in for what; ``sources`` are the table's columns that were read."""
 
     def __init__(self, table: pd.DataFrame, site: Site) -> None:

@@ -15,9 +15,9 @@ from fitflux.prediction.flux_rows import (
     turbulence_drivers,
 )
 from fitflux.prediction.persistence import fit_persistence
-from fitflux.prediction.prediction import FluxMethod, Prediction, Spread
+from fitflux.prediction.prediction import FluxMethod, Prediction, PredictiveErrors
 from fitflux.prediction.taming import Plausible
-from fitflux.tower.gathering import period_of
+from fitflux.tower.derived_columns import period_of
 from fitflux.tower.rows import Rows, hours_since_epoch
 from fitflux.tower.turbulence import fitted_roughness
 from fitflux.tower.variables import VARIABLES
@@ -37,7 +37,7 @@ def learn_spread(
     rows: Rows,
     measured: Array,
     used: Array,
-) -> tuple[Spread, dict[str, Prediction]]:
+) -> tuple[PredictiveErrors, dict[str, Prediction]]:
     """The spread, and the predictions by each source of u* and L that the table allows.
 
     ``rows`` are all the table's; ``measured`` is NaN where a flux may not be learned from.
@@ -69,7 +69,9 @@ def learn_spread(
         for name, x in range_columns(model, rows, measured).items()
         if np.isfinite(x[used]).all()
     }
-    spread = Spread(errors, plausible, widths, biases, ranges, roughness, persistence, floor)
+    spread = PredictiveErrors(
+        errors, plausible, widths, biases, ranges, roughness, persistence, floor
+    )
     return spread, predictions
 
 

@@ -21,7 +21,7 @@ _MARGIN = 1.0
 _WORTHWHILE = 0.8
 
 
-class Straightening:
+class Reparameterisation:
     """Fitted to (draws, ndim) of probits. With no draws it changes nothing."""
 
     def __init__(self, draws: Array | None = None) -> None:
@@ -54,13 +54,13 @@ class Straightening:
         inside = np.clip((ndtr(points) - self._mean) / self._sd, *self._limits)
         return np.vstack([inside.T, np.ones(len(points))])
 
-    def straighten(self, points: Array) -> Array:
+    def forward(self, points: Array) -> Array:
         straight = points.copy()
         for axis, terms, coefficients in self._shears:
             straight[:, axis] -= coefficients @ self._factors(points)[terms].prod(axis=1)
         return straight
 
-    def bend(self, straight: Array) -> Array:
+    def inverse(self, straight: Array) -> Array:
         points = straight.copy()
         for axis, terms, coefficients in self._shears:
             points[:, axis] += coefficients @ self._factors(points)[terms].prod(axis=1)

@@ -8,18 +8,18 @@ from typing import Any
 import numpy as np
 
 
-def plain(value: Any) -> Any:
+def serialise(value: Any) -> Any:
     """Dicts, lists, text and numbers, with None for any number that is not finite."""
     if is_dataclass(value):
-        return {field.name: plain(getattr(value, field.name)) for field in fields(value)}
+        return {field.name: serialise(getattr(value, field.name)) for field in fields(value)}
     if isinstance(value, np.ndarray | np.generic):
-        return plain(value.tolist())
+        return serialise(value.tolist())
     if isinstance(value, dict):
-        return {str(key): plain(item) for key, item in value.items()}
+        return {str(key): serialise(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
-        return [plain(item) for item in value]
+        return [serialise(item) for item in value]
     return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
 def json_bytes(value: Any, indent: int | None = 2) -> bytes:
-    return (json.dumps(plain(value), indent=indent, allow_nan=False) + "\n").encode()
+    return (json.dumps(serialise(value), indent=indent, allow_nan=False) + "\n").encode()
