@@ -1,10 +1,13 @@
 """The big-leaf model's figures and tables."""
 
-from typing import TYPE_CHECKING, Any
+from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
 from fitflux.arrays import Array
+from fitflux.models.base import Model
+from fitflux.models.big_leaf.surface import Surface
 from fitflux.models.diagnostics import (
     FEWEST_IN_A_BIN,
     INTERVAL,
@@ -20,8 +23,7 @@ from fitflux.models.parameter import Values
 from fitflux.physics import canopy
 from fitflux.tower.rows import hour_of_day, month_of_year
 
-if TYPE_CHECKING:
-    from fitflux.models.big_leaf import BigLeaf, Surface
+Paths = Callable[[Values, Surface], canopy.Conductances]
 
 _MEDIANS = (
     "Points are medians in bins, with quartiles; the lines are the model's medians over the same "
@@ -29,14 +31,14 @@ _MEDIANS = (
 )
 
 
-def big_leaf_diagnostics(model: "BigLeaf", fitted: Fitted) -> list[Figure | Table]:
+def big_leaf_diagnostics(model: Model, fitted: Fitted, paths: Paths) -> list[Figure | Table]:
     rows = fitted.rows
     surface = model.prepare(rows, {})
     response = model.observed(rows)[0]
-    observed = _observed_conductance(model, surface, response)
+    observed = _observed_conductance(surface, response)
 
     def conductance(values: Values) -> Array:
-        return np.asarray(sum(model.conductances(values, surface)))
+        return np.asarray(sum(paths(values, surface)))
 
     draws, literature = np.atleast_2d(conductance(fitted.draws)), conductance(fitted.literature)
 
@@ -87,21 +89,24 @@ def big_leaf_diagnostics(model: "BigLeaf", fitted: Fitted) -> list[Figure | Tabl
                 panel("month (1 to 12)", month.astype(float), every, month),
             ],
         ),
-        _scores(model, fitted, surface, response, observed),
+        _scores(model, paths, fitted, surface, response, observed),
     ]
-    return [*figures, _closure(rows, surface) if model.water else _paths(model, fitted, surface)]
+    return [
+        *figures,
+        _closure(rows, surface) if surface.evaporation else _paths(model, fitted, surface),
+    ]
 
 
-def _observed_conductance(model: "BigLeaf", surface: "Surface", response: Array) -> Array:
+def _observed_conductance(surface: Surface, response: Array) -> Array:
     """1/Rc (m s⁻¹); NaN where the flux exceeds what the air alone can carry."""
-    if model.water:
+    if surface.evaporation:
         return canopy.conductance_from_latent_heat(response, *surface.evaporation)
     spare = 1 - response / 100 * surface.air
     return response / 100 / np.where(spare > 0, spare, np.nan)
 
 
 def _scores(
-    model: "BigLeaf", fitted: Fitted, surface: "Surface", response: Array, observed: Array
+    model: Model, paths: Paths, fitted: Fitted, surface: Surface, response: Array, observed: Array
 ) -> Table:
     (described,) = model.responses()
     beyond = int(np.isnan(observed).sum())
@@ -111,7 +116,7 @@ def _scores(
     observed = np.where(runaway, np.nan, observed)
     records = []
     for label, values in (("literature", fitted.literature), ("calibrated", fitted.applied)):
-        miss = sum(model.conductances(values, surface)) - observed
+        miss = sum(paths(values, surface)) - observed
         error = model.expected(values, surface)[0] - response
         records.append(
             {
@@ -131,7 +136,7 @@ def _scores(
     return Table("The canopy's own scores", caption, records)
 
 
-def _paths(model: "BigLeaf", fitted: Fitted, surface: "Surface") -> Table:
+def _paths(model: Model, fitted: Fitted, surface: Surface) -> Table:
     flux = model.flux(fitted.draws, fitted.rows, model.expected(fitted.draws, surface))
     records: list[dict[str, Any]] = []
     for name, share in model.flux_shares(fitted.draws, fitted.rows).items():
@@ -147,7 +152,7 @@ def _paths(model: "BigLeaf", fitted: Fitted, surface: "Surface") -> Table:
     return Table("Where the flux goes", caption, records)
 
 
-def _closure(rows: dict[str, Array], surface: "Surface") -> Table:
+def _closure(rows: dict[str, Array], surface: Surface) -> Table:
     closure = (rows["H"] + rows["LE"]).sum() / surface.evaporation[0].sum()
     caption = (
         "A gap in the energy balance goes into Rc: these constants give the measured LE, not the "

@@ -1,6 +1,6 @@
 """The big-leaf canopy resistance (Duyzer and Weststrate 1995, section 2.2)."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any, Literal, Self
 
 import numpy as np
@@ -10,7 +10,8 @@ from pydantic import Field
 from fitflux.arrays import Array, Numeric
 from fitflux.errors import InputError
 from fitflux.models.base import Model, Needs, Options, Outline, Response
-from fitflux.models.big_leaf_figures import big_leaf_diagnostics
+from fitflux.models.big_leaf.figures import big_leaf_diagnostics
+from fitflux.models.big_leaf.surface import OpenStomata, Surface
 from fitflux.models.buoyancy import stability_drivers
 from fitflux.models.diagnostics import Figure, Fitted, Table
 from fitflux.models.parameter import Parameter, Values
@@ -52,33 +53,6 @@ class BigLeafOptions(Options):
     r_cut: float | None = Field(None, gt=0)
     r_soil: float | None = Field(None, gt=0)
     r_wet: float | None = Field(None, gt=0)
-
-
-@dataclass(frozen=True)
-class OpenStomata:
-    """The weather of the dry daytime ``rows``, the only ones where stomata take anything up."""
-
-    rows: Array
-    ta: Array
-    vpd: Array
-    # The leaves' areas and light, as `canopy.raw_stomatal_conductance` takes them.
-    leaves: tuple[Array, Array, Array, Array]
-
-
-@dataclass(frozen=True)
-class Surface:
-    """All that the canopy's conductance needs of the weather. ``air`` is Ra + Rb (s m⁻¹)."""
-
-    ta: Array
-    vpd: Array
-    par: Array
-    lai: Array
-    stomata: OpenStomata
-    wet: Array
-    r_in_canopy: Array
-    air: Array
-    # For water vapour, the arguments of Penman-Monteith after the conductance.
-    evaporation: tuple[Array, ...]
 
 
 class BigLeaf(Model):
@@ -335,4 +309,4 @@ class BigLeaf(Model):
         return notes
 
     def diagnostics(self, fitted: Fitted) -> list[Figure | Table]:
-        return big_leaf_diagnostics(self, fitted)
+        return big_leaf_diagnostics(self, fitted, self.conductances)
