@@ -32,19 +32,37 @@ _HOMES = {
     "Response": "models.base",
     "Parameter": "models.parameter",
     "register": "models.registry",
+    "Figure": "models.diagnostics",
+    "Fitted": "models.diagnostics",
+    "Panel": "models.diagnostics",
+    "Series": "models.diagnostics",
+    "Table": "models.diagnostics",
+    "Outline": "models.base",
+    "Scenario": "models.scenario",
+    "Problem": "study.problem",
+    "Site": "tower.site",
 }
 __all__ = [
     "Applied",
     "Batch",
     "Comparison",
+    "Figure",
+    "Fitted",
     "InputError",
     "Model",
     "Needs",
     "Options",
+    "Outline",
+    "Panel",
     "Parameter",
+    "Problem",
     "Response",
     "Result",
+    "Scenario",
+    "Series",
+    "Site",
     "Study",
+    "Table",
     "compare",
     "fit",
     "fit_batch",
@@ -63,16 +81,20 @@ if TYPE_CHECKING:
     from fitflux.batch.batch import Batch, fit_batch
     from fitflux.comparison.result import Comparison
     from fitflux.errors import InputError
-    from fitflux.models.base import Model, Needs, Options, Response
+    from fitflux.models.base import Model, Needs, Options, Outline, Response
+    from fitflux.models.diagnostics import Figure, Fitted, Panel, Series, Table
     from fitflux.models.parameter import Parameter
     from fitflux.models.registry import register
+    from fitflux.models.scenario import Scenario
     from fitflux.readers.raw.raw import reduce
     from fitflux.readers.reading import read
     from fitflux.study.applying import Applied
     from fitflux.study.config.spec import Study
+    from fitflux.study.problem import Problem
     from fitflux.study.result import Result
     from fitflux.study.simulation import simulate_tower
     from fitflux.study.store.storage import load
+    from fitflux.tower.site import Site
 
 
 def __getattr__(name: str) -> Any:

@@ -26,7 +26,7 @@ PathLike: TypeAlias = str | os.PathLike[str]
 
 
 def as_study(study: Study | PathLike) -> Study:
-    return study if isinstance(study, Study) else Study.load(study)
+    return study.as_stated() if isinstance(study, Study) else Study.load(study)
 
 
 def prepare(study: Study | PathLike, data: Any = None) -> Problem:

@@ -4,12 +4,14 @@ import re
 import shlex
 import sys
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
+from typer.core import TyperCommand
 
 import fitflux
 from fitflux.errors import InputError
+from fitflux.models import DEFAULT_KIND
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -31,14 +33,23 @@ StudyFile = Annotated[Path, typer.Argument(metavar="STUDY", help="A study file."
 Files = Annotated[
     list[Path], typer.Argument(metavar="FILE...", help="Tower files that make one table.")
 ]
-Kind = Annotated[
-    str, typer.Option("--model", metavar="KIND", help="gradient, flux_variance, big_leaf or mgm.")
-]
+Kind = Annotated[str, typer.Option("--model", metavar="KIND", help="The model family.")]
 OutFolder = Annotated[Path, typer.Option(metavar="DIR", help="The folder to write.")]
 OutCsv = Annotated[Path, typer.Option(metavar="CSV", help="The file to write.")]
 Restart = Annotated[
     bool, typer.Option("--restart", help="Begin again instead of carrying on an unfinished run.")
 ]
+
+
+class _ListsKinds(TyperCommand):
+    """A command whose help ends with the families, which are imported only to show it."""
+
+    def format_epilog(self, ctx: Any, formatter: Any) -> None:
+        from fitflux.models.registry import FAMILIES
+
+        kinds = [(kind, f"the {f.title}") for kind, f in FAMILIES.items() if f.predicts_flux]
+        with formatter.section("Kinds"):
+            formatter.write_dl(kinds)
 
 
 def _version(asked: bool) -> None:
@@ -79,9 +90,9 @@ def _refuse_to_overwrite(out: Path | None, inputs: list[Path], header: str) -> N
         raise InputError(f"{out} is an input, or part of a result. Choose another --out.")
 
 
-@app.command()
+@app.command(cls=_ListsKinds)
 def demo(
-    kind: Kind = "gradient", out: OutFolder = Path("demo-result"), restart: Restart = False
+    kind: Kind = DEFAULT_KIND, out: OutFolder = Path("demo-result"), restart: Restart = False
 ) -> None:
     """Calibrate a simulated tower, and print the truth beside the estimates."""
     tower = fitflux.simulate_tower(kind)
@@ -128,7 +139,7 @@ def _is_study(files: list[Path]) -> bool:
     return len(files) == 1 and files[0].suffix.lower() == ".toml"
 
 
-@app.command()
+@app.command(cls=_ListsKinds)
 def init(
     files: Files,
     kind: Kind,

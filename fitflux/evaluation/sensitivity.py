@@ -41,17 +41,9 @@ class Sensitivity:
 
 
 def _outcome(model: Model, rows: Rows) -> Callable[[Values], Array]:
-    """Values to Vd (cm s⁻¹) for a depositing trace gas, and otherwise to the flux."""
-    method = FluxMethod(model, rows)
-    if not _as_velocity(model, rows):
-        return method.plain
-    per_flux = model.scalar.deposition_velocity(1.0, rows)
+    """From values to the quantity that the model reports, in each row."""
+    method, (_, _, per_flux) = FluxMethod(model, rows), model.reported_as(rows)
     return lambda values: method.plain(values) * per_flux
-
-
-def _as_velocity(model: Model, rows: Rows) -> bool:
-    level = rows.get(model.scalar.concentration, np.array([np.nan]))
-    return model.scalar.summarised_as_vd and bool((level > 0).any())
 
 
 def _statistics(outcome: Array) -> Array:
@@ -134,19 +126,11 @@ class _Analysis:
                     value,
                     partial(self.with_value, name, value),
                 )
-        for name in (
-            name
-            for name in model.site_inputs()
-            if name != "lai" or "LAI" in self.rows or model.site.peak_lai
-        ):
+        for name in model.site_inputs():
             for percent in (-step, step):
-                factor = 1 + percent / 100
-                site, value = model.site.scaled(name, factor)
-                rows = self.rows | (
-                    {"LAI": self.rows["LAI"] * factor}
-                    if name == "lai" and "LAI" in self.rows
-                    else {}
-                )
+                if (scaled := model.scaled_input(name, 1 + percent / 100, self.rows)) is None:
+                    continue
+                site, rows, value = scaled
                 compute = partial(self.with_model, partial(type(model), site, model.options), rows)
                 self.record(
                     "one_at_a_time",
@@ -286,11 +270,7 @@ def sensitivity(
     advice = "" if draws is None else analysis.across_posterior(draws, seed)
     if settings.sobol and space.ndim:
         analysis.over_priors(settings.sobol, seed)
-    quantity, unit = (
-        ("Vd", "cm s⁻¹")
-        if _as_velocity(model, rows)
-        else (model.flux_column, model.scalar.flux_unit)
-    )
+    quantity, unit, _ = model.reported_as(rows)
     median, mean = analysis.statistics
     about = {
         "quantity": quantity,

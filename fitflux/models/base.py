@@ -11,6 +11,7 @@ from pydantic import BaseModel, ConfigDict, field_validator
 from fitflux.arrays import Array, Numeric
 from fitflux.models.diagnostics import Figure, Fitted, Table
 from fitflux.models.parameter import Parameter, Values
+from fitflux.models.scenario import Scenario
 from fitflux.tower.rows import Rows
 from fitflux.tower.scalars import Scalar, scalar_named
 from fitflux.tower.site import Site
@@ -29,6 +30,11 @@ class Options(BaseModel):
     @classmethod
     def _known_scalar(cls, name: str) -> str:
         return scalar_named(name).name
+
+    @classmethod
+    def takes_points(cls, key: str) -> bool:
+        """Whether a key holds [height, value] points, which a study may take from a CSV file."""
+        return key.endswith("_profile") and key in cls.model_fields
 
 
 @dataclass(frozen=True)
@@ -63,12 +69,17 @@ class Needs:
 class Outline:
     """What a family would need of a table, before the site is known; for ``inspect`` and ``init``.
 
-    ``options`` are suggested keys of ``[model]``, with None for one that the user must supply.
+    ``options`` are suggested keys of ``[model]``, with None for one that the user must supply, and
+    ``hints`` the comments beside them. ``profiles`` are variables that the table lacks at two
+    heights. ``flux`` is the measured flux's column, where that is not the scalar's.
     """
 
     columns: tuple[str, ...]
     site_facts: tuple[str, ...]
     options: dict[str, Any] = field(default_factory=dict)
+    hints: dict[str, str] = field(default_factory=dict)
+    profiles: tuple[str, ...] = ()
+    flux: str | None = None
 
 
 class Model(ABC):
@@ -90,6 +101,8 @@ class Model(ABC):
     predicts_flux: ClassVar[bool] = True
     # How many places the search for the optimum starts from.
     starts: ClassVar[int] = 6
+    # The site and the true constants of `simulate_tower` and `fitflux demo`.
+    scenario: ClassVar[Scenario] = Scenario()
 
     def __init__(self, site: Site, options: Any) -> None:
         self.site = site
@@ -142,6 +155,11 @@ class Model(ABC):
     def flux_column(self) -> str:
         """The measured flux that the model is calibrated against."""
         return self.scalar.flux
+
+    @property
+    def flux_unit(self) -> str:
+        """The unit of ``flux_column``."""
+        return self.scalar.flux_unit
 
     @property
     def heights(self) -> tuple[float, ...]:
@@ -199,6 +217,28 @@ class Model(ABC):
     def site_inputs(self) -> tuple[str, ...]:
         """Keys of ``[site]`` that the flux depends on, for the sensitivity table."""
         return ()
+
+    def scaled_input(self, name: str, factor: float, rows: Rows) -> tuple[Site, Rows, float] | None:
+        """The site and rows with one of ``site_inputs`` scaled, and its new size; None if unknown.
+
+        A fact that changes through the year, as ``lai`` does, is also the column of that name in
+        capitals.
+        """
+        column = name.upper()
+        site, size = self.site.scaled(name, factor)
+        if column in rows:
+            return site, rows | {column: rows[column] * factor}, size
+        return None if np.isnan(size) else (site, rows, size)
+
+    def reported_as(self, rows: Rows) -> tuple[str, str, Numeric]:
+        """The quantity that sensitivity is measured on: its name, unit and size per unit of flux.
+
+        By default the deposition velocity of a depositing trace gas, and otherwise the flux.
+        """
+        level = rows.get(self.scalar.concentration, np.array([np.nan]))
+        if self.scalar.summarised_as_vd and (level > 0).any():
+            return "Vd", "cm s⁻¹", self.scalar.deposition_velocity(1.0, rows)
+        return self.flux_column, self.flux_unit, 1.0
 
     def notes(self, rows: Rows) -> list[str]:
         """What a reader of the result must know about this set-up."""

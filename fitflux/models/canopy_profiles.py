@@ -50,6 +50,7 @@ def leaf_shape(shape: tuple[float, float], measured: bool) -> list[Parameter]:
                 15.0,
                 meaning=meaning,
                 remedy="a measured leaf area profile",
+                source="leaf_shape",
                 **prior,
             )
         )

@@ -21,6 +21,7 @@ from fitflux.models.diagnostics import (
 )
 from fitflux.models.parameter import Parameter, Values
 from fitflux.models.profile_method import FunctionSet, Heights, ProfileMethod
+from fitflux.models.scenario import Scenario
 from fitflux.physics import gradient
 from fitflux.physics.stability import FUNCTION_SETS
 from fitflux.tower.rows import Rows, inverse_length, take
@@ -48,6 +49,9 @@ class Gradient(ProfileMethod):
     title = "gradient method"
     options_type = GradientOptions
     starts = 1
+    scenario = Scenario(
+        {"scalar": "heat", "heights": [24.0, 35.0]}, {"alpha": 0.8, "beta": 6.5, "offset": 0.03}
+    )
 
     def __init__(self, site: Site, options: GradientOptions) -> None:
         super().__init__(site, options)
@@ -78,9 +82,9 @@ class Gradient(ProfileMethod):
             ]  # fmt: skip
         highest = max(0.99 * self.heights[0], d)
         displacement = Parameter(
-            "displacement", d, 0.0, highest, "m", "the displacement height, d", vary=False,
+            "displacement", d, 0.0, highest, "m", "the displacement height", vary=False,
             remedy="a third height with alpha tied across the intervals, or a wind profile",
-            conditional=True,
+            conditional=True, symbol="d",
         )  # fmt: skip
         return [*parameters, displacement]
 
@@ -199,9 +203,7 @@ class Gradient(ProfileMethod):
         grid = central_grid(zeta, 120)
 
         def curve(values: Values) -> Array:
-            unstable = np.sqrt(1 - self.functions.gamma_h * np.minimum(grid, 0))
-            stable = self.functions.stable_shape_h(np.maximum(grid, 0))
-            return values[interval.alpha] / unstable + values[interval.beta] * stable
+            return gradient.phi(grid, values[interval.alpha], values[interval.beta], self.functions)
 
         series = [
             bin_means("observed", zeta, phi),

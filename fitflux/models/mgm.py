@@ -1,5 +1,6 @@
 """The modified gradient method (Wu et al. 2015), whose lower level is inside the canopy."""
 
+from dataclasses import replace
 from functools import partial
 from typing import Any, Literal, Self
 
@@ -24,6 +25,7 @@ from fitflux.models.diagnostics import (
 )
 from fitflux.models.parameter import Parameter, Values
 from fitflux.models.profile_method import FunctionSet, Heights, ProfileMethod
+from fitflux.models.scenario import Scenario
 from fitflux.physics import gradient, mgm
 from fitflux.physics.stability import FUNCTION_SETS
 from fitflux.tower.derived_columns import has
@@ -60,6 +62,12 @@ class ModifiedGradient(ProfileMethod):
     title = "modified gradient method"
     options_type = MgmOptions
     starts = 3
+    suitable_heights = "one in the top 30 % of the canopy and one above it"
+    scenario = Scenario(
+        {"scalar": "o3", "heights": [18.3, 29.0], "wind_heights": [16.0, 21.0]},
+        {"alpha": 0.7, "attenuation": 4.0, "offset": 0.3},
+        {"canopy_height": 23.0, "measurement_height": 29.0, "lai": 5.0},
+    )
     condition = "displacement + roughness must be below the canopy height"
 
     def __init__(self, site: Site, options: MgmOptions) -> None:
@@ -91,7 +99,7 @@ class ModifiedGradient(ProfileMethod):
     @classmethod
     def outline(cls, table: pd.DataFrame, scalar: Scalar) -> Outline:
         shared = super().outline(table, scalar)
-        return Outline((*shared.columns, "WS"), shared.site_facts, {"heights": None})
+        return replace(shared, columns=(*shared.columns, "WS"), options={"heights": None})
 
     def adapted(self, table: pd.DataFrame, varying: set[str]) -> Self:
         """The wind is the one named by height or column, else the nearest to the upper level."""
@@ -120,14 +128,14 @@ class ModifiedGradient(ProfileMethod):
             profiles.attenuation(),
             self.offset(),
             Parameter(
-                "displacement", d, 0.0, top, "m", "the displacement height, d",
+                "displacement", d, 0.0, top, "m", "the displacement height", symbol="d",
                 prior="normal", mean=d, sd=0.1 * top,
                 remedy="a wind profile above the canopy", conditional=True,
                 doubt="" if self.options.wind_heights else _FLUX_ALONE,
             ),
             Parameter(
-                "roughness", self.site.z0, 1e-3 * top, 0.5 * top, "m", "the roughness length, z0",
-                vary=False, remedy="a wind profile above the canopy", conditional=True,
+                "roughness", self.site.z0, 1e-3 * top, 0.5 * top, "m", "the roughness length",
+                symbol="z0", vary=False, remedy="a wind profile above the canopy", conditional=True,
             ),
         ]  # fmt: skip
         if self.leaves is None or self.fits_leaves:

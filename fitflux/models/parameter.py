@@ -21,7 +21,8 @@ class Parameter:
     names the measurement that would pin the constant down. A study file can set all the
     parameters of one ``group`` at once. Where a ``conditional`` parameter is held, the result
     says how the fitted ones move with it. A ``doubt`` is a sentence on why this set-up cannot
-    identify the constant, however narrow its posterior.
+    identify the constant, however narrow its posterior. ``symbol`` is the field's own, such as d.
+    ``source`` is the key of ``[site]`` or ``[model]`` that gives the default, if named otherwise.
     """
 
     name: str
@@ -40,6 +41,8 @@ class Parameter:
     group: str | None = None
     conditional: bool = False
     doubt: str = ""
+    symbol: str = ""
+    source: str = ""
 
 
 def literature_values(parameters: list[Parameter]) -> dict[str, float]:

@@ -37,16 +37,21 @@ class ProfileMethod(Model):
     """The response is the upper level less the lower, which is noisier than the flux."""
 
     inverse = True
+    suitable_heights = "two or more, all above the canopy"
 
     @classmethod
     def outline(cls, table: pd.DataFrame, scalar: Scalar) -> Outline:
         found = levels(table.columns, scalar.concentration)
         heights = [height for height, name in found.items() if has(table, name)]
-        absent = () if len(heights) > 1 else (f"{scalar.concentration} at two heights",)
         # Where there is a choice, which levels suit the method is for the user to say.
         options = {"heights": heights if len(heights) == 2 else None}
+        listed = ", ".join(f"{height:g}" for height in found) or "none"
         return Outline(
-            ("USTAR", "H", "TA", *absent), ("canopy_height", "measurement_height"), options
+            ("USTAR", "H", "TA"),
+            ("canopy_height", "measurement_height"),
+            options,
+            hints={"heights": f"m: {cls.suitable_heights}. The file has {listed}"},
+            profiles=() if len(heights) > 1 else (scalar.concentration,),
         )
 
     @property

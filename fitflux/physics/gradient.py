@@ -7,6 +7,7 @@ upper value minus the lower, and fluxes are kinematic (the scalar's unit times m
 1995, equations 3 and 4). `alpha` and `beta` replace the function set's `prandtl` and `beta_h`.
 """
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -22,6 +23,11 @@ class Turbulence(NamedTuple):
     ustar: Numeric  # m s⁻¹
     heat_flux: Numeric  # K m s⁻¹
     inverse_length: Numeric  # m⁻¹
+
+
+def phi(zeta: Numeric, alpha: Numeric, beta: Numeric, functions: StabilityFunctions) -> Numeric:
+    """The function set's φh, with a site's own alpha and beta."""
+    return replace(functions, prandtl=alpha, beta_h=beta).phi_h(zeta)  # type: ignore[arg-type]
 
 
 def resistance_terms(

@@ -9,8 +9,6 @@ from fitflux.report.numbers import MISSING, is_finite, number, stated, supported
 
 _LEVELS = {"identified": "good", "weak": "caution", "unidentified": "poor"}
 _INSTEAD_OF_A_VALUE = {"weak": "not settled", "unidentified": "not known"}
-# A meaning may end with the field's symbol, as in "the displacement height, d".
-_SYMBOL = re.compile(r"(.+), (\w{1,3})")
 
 
 @dataclass(frozen=True)
@@ -114,8 +112,7 @@ def _figure(line: dict[str, Any]) -> str:
 
 def _named(name: str, held: dict[str, Any]) -> tuple[str, str]:
     """A held parameter's symbol and meaning."""
-    match = _SYMBOL.fullmatch(held["meaning"])
-    return (match[2], match[1]) if match else (name, held["meaning"] or "held fixed")
+    return held.get("symbol") or name, held["meaning"] or "held fixed"
 
 
 def _quantity(value: str, unit: str) -> str:

@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.special import ndtri, stdtrit
 
 from fitflux.arrays import Array
+from fitflux.inference.error_model import ErrorModel
 from fitflux.models.diagnostics import Figure, Panel, Series, bin_means, quantile_bins
 from fitflux.report import figures
 from fitflux.report.blocks import Block, Folded
@@ -62,7 +62,8 @@ def _against_the_model(rows: pd.DataFrame, residual: pd.Series, response: dict[s
     expected = rows["expected"].to_numpy()
     bins = quantile_bins(expected)
     typical = rows.groupby(bins).median()
-    half = _upper_quartile(response) * typical["scale"].to_numpy()
+    errors = ErrorModel(response["distribution"], 1.0, nu=response["nu"])
+    half = errors.quantile(np.array(0.75)) * typical["scale"].to_numpy()
     return Panel(
         with_unit(f"modelled {response['name']}", response["unit"]),
         with_unit("residual", response["unit"]),
@@ -71,12 +72,6 @@ def _against_the_model(rows: pd.DataFrame, residual: pd.Series, response: dict[s
             Series("error model", "fitted", typical["expected"].to_numpy(), 0 * half, -half, half),
         ],
     )
-
-
-def _upper_quartile(response: dict[str, Any]) -> float:
-    if response["distribution"] == "student":
-        return float(stdtrit(response["nu"], 0.75))
-    return float(np.log(2) if response["distribution"] == "laplace" else ndtri(0.75))
 
 
 def _through_time(scaled: pd.Series) -> Panel:
@@ -97,13 +92,13 @@ def autocorrelation(values: pd.Series, step: pd.Timedelta) -> tuple[Array, Array
     """Lags in days and the correlation at each. Rows are paired by time, since there are gaps."""
     place = np.rint((values.index - values.index[0]) / step).to_numpy().astype(int)
     # A few wild residuals would otherwise swamp the rest.
-    tamed = np.clip(values.to_numpy(), *np.quantile(values, [0.01, 0.99]))
+    clipped = np.clip(values.to_numpy(), *np.quantile(values, [0.01, 0.99]))
     grid = np.zeros((2, place[-1] + 1))
-    grid[0, place], grid[1, place] = tamed - tamed.mean(), 1
+    grid[0, place], grid[1, place] = clipped - clipped.mean(), 1
     size = 1 << (2 * grid.shape[1]).bit_length()
     products, pairs = np.fft.irfft(np.abs(np.fft.rfft(grid, size)) ** 2, size)
     per_day = pd.Timedelta(days=1) / step
     lags = np.arange(1, min(int(_LONGEST_LAG_DAYS * per_day), place[-1] // 3) + 1)
     with np.errstate(all="ignore"):
-        correlation = products[lags] / pairs[lags] / tamed.var()
+        correlation = products[lags] / pairs[lags] / clipped.var()
     return lags / per_day, np.where(pairs[lags].round() >= _FEWEST_PAIRS, correlation, np.nan)

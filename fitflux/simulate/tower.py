@@ -7,7 +7,6 @@ from fitflux.errors import InputError
 from fitflux.models.base import Model
 from fitflux.models.parameter import Values
 from fitflux.simulate import noise
-from fitflux.simulate.scenarios import Scenario
 from fitflux.simulate.weather import weather
 from fitflux.tower.derived_columns import DerivedColumns
 from fitflux.tower.scalars import scalar_named
@@ -23,7 +22,7 @@ def true_weather(model: Model, days: int, start: str, rng: np.random.Generator) 
         days, start, rng, height_above_d=site.flux_height_above_d("a simulation"),
         roughness=site.z0, lai=site.peak_lai or 5.0,
     )  # fmt: skip
-    if model.scalar.flux not in table:
+    if model.flux_column not in table:
         raise InputError(f"The simulator has no {model.scalar.label}. Choose another scalar.")
     return table
 
@@ -32,12 +31,11 @@ def observe(
     model: Model,
     truth: Values,
     table: pd.DataFrame,
-    scenario: Scenario,
     kind: noise.NoiseKind,
     rng: np.random.Generator,
 ) -> pd.DataFrame:
     """The tower table that instruments would log of a true one that obeys the model."""
-    needs, derived = model.needs(), DerivedColumns(table, model.site)
+    scenario, needs, derived = model.scenario, model.needs(), DerivedColumns(table, model.site)
     derived.offer(
         [
             model.flux_column,

@@ -57,6 +57,7 @@ def held_parameters(calibration: Calibration, samples: Samples) -> dict[str, dic
             "value": np.median(values[p.name]),
             "unit": p.unit,
             "meaning": p.meaning,
+            "symbol": p.symbol,
             "expr": p.expr,
             "slopes": {},
         }

@@ -11,6 +11,8 @@ from fitflux.arrays import Array
 from fitflux.errors import InputError
 from fitflux.inference.space import Space
 from fitflux.models.base import Model
+from fitflux.models.parameter import Values
+from fitflux.study.config.disagreements import disagreements
 from fitflux.study.config.messages import blaming
 from fitflux.study.config.sections import ParameterSpec, resolve_parameters
 from fitflux.study.config.spec import Study
@@ -35,7 +37,7 @@ _UNPUBLISHED = 'The model gives no published constants: "literature" stands for 
 
 @dataclass(frozen=True)
 class Problem:
-    """What `fitflux.prepare` returns. ``study`` has every default written out.
+    """What `fitflux.prepare` returns. ``study`` has every default filled in.
 
     ``all_rows`` has a row for each of the table's, and ``reasons`` says why it was dropped, with an
     empty string where it is used. ``eligible`` rows are complete and in the period: only the
@@ -107,6 +109,18 @@ class Problem:
         return digest.hexdigest()
 
 
+class _Watched(dict[str, Any]):
+    """Values that note which of them are read."""
+
+    def __init__(self, values: Values) -> None:
+        super().__init__(values)
+        self.read: set[str] = set()
+
+    def __getitem__(self, name: str) -> Any:
+        self.read.add(name)
+        return super().__getitem__(name)
+
+
 def build_space(study: Study, model: Model) -> Space:
     space = Space(resolve_parameters(model.parameters(), study.parameters))
     start = space.values_at(space.start)
@@ -117,9 +131,8 @@ def build_space(study: Study, model: Model) -> Space:
             "values, or widen min and max."
         )
     if not model.valid(start):
-        shown = ", ".join(
-            f"{name} = {value:.4g}" for name, value in start.items() if name in model.condition
-        )
+        model.valid(watched := _Watched(start))
+        shown = ", ".join(f"{name} = {start[name]:.4g}" for name in start if name in watched.read)
         raise InputError(
             f"the start values break the rule that {model.condition} ({shown}). "
             "Change them in [parameters] or [site]."
@@ -153,6 +166,7 @@ def prepare(study: Study, data: Any = None, *, need_flux: bool = True) -> Proble
     used = take(rows, reasons == "")
     warnings = [f.message for f in found if _serious(f)]
     warnings += _screen_warnings(model, rules, used, reasons)
+    warnings += disagreements(model, study.parameters)
     published = any(p.literature is not None for p in space.parameters)
     notes = [
         *table.attrs.get("notes", []),
@@ -263,4 +277,4 @@ def _written_out(study: Study, model: Model, space: Space) -> Study:
         "model": model.options.model_dump(mode="json", exclude_none=True),
         "parameters": {p.name: ParameterSpec.of(p) for p in space.parameters},
     }
-    return study.model_copy(update=sections)
+    return study._resolved(**sections)

@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 
 from fitflux.errors import InputError, did_you_mean
-from fitflux.models.registry import family_of
+from fitflux.models import DEFAULT_KIND
+from fitflux.models.registry import FAMILIES, family_of
 from fitflux.simulate import weather
 from fitflux.simulate.noise import NoiseKind
-from fitflux.simulate.scenarios import FOREST, SCENARIOS, Scenario
 from fitflux.simulate.tower import observe, true_weather
 from fitflux.study.config.spec import Study
 
@@ -26,7 +26,7 @@ class Simulated:
 
 
 def simulate_tower(
-    kind: str = "gradient",
+    kind: str = DEFAULT_KIND,
     *,
     days: int = 90,
     start: str = "2021-05-01",
@@ -43,12 +43,13 @@ def simulate_tower(
     """
     family = family_of(kind)
     if not family.predicts_flux:
-        raise InputError(f"{kind} has no flux to simulate. Choose one of {', '.join(SCENARIOS)}.")
+        kinds = ", ".join(name for name, each in FAMILIES.items() if each.predicts_flux)
+        raise InputError(f"{kind} has no flux to simulate. Choose one of {kinds}.")
     if noise not in get_args(NoiseKind):
         raise InputError(f"noise = {noise!r}: choose one of {', '.join(get_args(NoiseKind))}.")
     if days < 1:
         raise InputError(f"days = {days}: a simulated tower needs one day at least.")
-    scenario = SCENARIOS.get(kind, Scenario(FOREST))
+    scenario = family.scenario
     place = {
         "latitude": weather.LATITUDE,
         "longitude": weather.LONGITUDE,
@@ -73,4 +74,4 @@ def simulate_tower(
     stated = scenario.truth | (truth or {})
     values = {p.name: stated.get(p.name, stated.get(p.group or "", p.value)) for p in parameters}
     rng = np.random.default_rng([seed, 1, *built.scalar.name.encode()])
-    return Simulated(study, observe(built, values, exact, scenario, noise, rng), values, exact)
+    return Simulated(study, observe(built, values, exact, noise, rng), values, exact)

@@ -16,6 +16,7 @@ from fitflux.models.buoyancy import stability_drivers
 from fitflux.models.diagnostics import Figure, Fitted, Table
 from fitflux.models.parameter import Parameter, Values
 from fitflux.models.profile_method import FunctionSet
+from fitflux.models.scenario import Scenario
 from fitflux.physics import air, canopy, gradient, light
 from fitflux.physics.constants import ZERO_CELSIUS
 from fitflux.physics.stability import FUNCTION_SETS
@@ -61,6 +62,11 @@ class BigLeaf(Model):
     kind = "big_leaf"
     title = "big-leaf model"
     options_type = BigLeafOptions
+    scenario = Scenario(
+        {"scalar": "o3"},
+        {"rs_min": 180.0, "b": 60.0, "b_vpd": 0.2, "t_opt": 20.0, "r_cut": 3500.0},
+        share=0.2,
+    )
     condition = "t_low < t_opt < t_high"
 
     def __init__(self, site: Site, options: BigLeafOptions) -> None:
@@ -94,7 +100,12 @@ class BigLeaf(Model):
         place = ("latitude", "longitude", "utc_offset", "canopy_height", "measurement_height")
         stated = {} if scalar.name in ("o3", "h2o") else dict.fromkeys(_OZONE_RESISTANCES)
         columns = ("USTAR", "H", "TA", "VPD", _best_light(table), own)
-        return Outline(columns, (*place, "lai"), stated)
+        hints = {
+            "r_cut": "s/m, of a dry leaf's cuticle",
+            "r_soil": "s/m, of the soil",
+            "r_wet": "s/m, of a wet leaf",
+        }
+        return Outline(columns, (*place, "lai"), stated, hints)
 
     def adapted(self, table: pd.DataFrame, varying: set[str]) -> Self:
         return self.with_options(light=self.options.light or _best_light(table))

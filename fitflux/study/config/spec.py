@@ -27,6 +27,14 @@ from fitflux.tower.screen_spec import Screen
 from fitflux.tower.site import Site
 
 _LARGEST_FILE = 1 << 20
+# The sections whose defaults a run works out, and those that it works them out from.
+_RESOLVED = ("title", "screen", "model", "parameters")
+_SOURCES = ("site", *_RESOLVED)
+_DEFAULTS_HEADING = """
+# What this run used, defaults included. Defaults follow from the sections above and from the data,
+# so they stand here as comments. To hold one at its present value, copy it above.
+#
+"""
 
 
 class Study(BaseModel):
@@ -51,6 +59,8 @@ class Study(BaseModel):
     compare: CompareSettings = CompareSettings()
 
     _source: str = PrivateAttr("")
+    # Where defaults have been filled in, those sections as the user gave them.
+    _stated: dict[str, Any] = PrivateAttr(default_factory=dict)
 
     def __init__(self, /, **sections: Any) -> None:
         sections = with_files(sections, Path.cwd())
@@ -76,19 +86,41 @@ class Study(BaseModel):
     def updated(self, **sections: Any) -> "Study":
         """A copy with some keys changed, as in ``updated(model={"scalar": "co2"})``.
 
-        None puts a key back to its default.
+        None puts a key back to its default. In a result's study, the defaults that were filled in
+        are worked out afresh if what they follow from is changed.
         """
+        base = self.as_stated() if set(sections) & set(_SOURCES) else self
         with blaming(self.source):
-            study = Study(**_merged(self.model_dump(exclude_none=True), sections))
+            study = Study(**_merged(base.model_dump(exclude_none=True), sections))
+        study._source, study._stated = self._source, base._stated
+        return study
+
+    def _resolved(self, **sections: Any) -> "Study":
+        """A copy with defaults filled in, which remembers what the user stated."""
+        study = self.model_copy(update=sections)
+        study._stated = self._stated or self.model_dump(
+            mode="json", include=set(_RESOLVED), exclude_none=True
+        )
+        return study
+
+    def as_stated(self) -> "Study":
+        """The study without the defaults that a run filled in."""
+        if not self._stated:
+            return self
+        study = Study(**self.model_dump(exclude_none=True) | self._stated)
         study._source = self._source
         return study
 
     def to_toml(self, folder: Path | None = None) -> str:
-        """The study file, with its paths as they would be written in ``folder``."""
-        sections = self.model_dump(exclude_none=True)
-        if folder is not None and "path" in sections["data"]:
-            sections["data"]["path"] = rebased(sections["data"]["path"], folder)
-        return tomli_w.dumps(sections)
+        """The study file, with its paths as they would be written in ``folder``.
+
+        Defaults that a run filled in follow as comments, so that they cannot override an edit.
+        """
+        if not self._stated:
+            return resolved_toml(self, folder)
+        used = self.model_dump(include=set(_RESOLVED), exclude_none=True)
+        comments = "".join(f"# {line}".rstrip() + "\n" for line in tomli_w.dumps(used).split("\n"))
+        return resolved_toml(self.as_stated(), folder) + _DEFAULTS_HEADING + comments
 
     def build_model(self) -> Model:
         """The ``[model]`` section as a model at this site."""
@@ -105,6 +137,14 @@ class Study(BaseModel):
             raise explained(error, family.options_type, _homes(), "model") from None
         refuse_coercions(self.model, options, ["model"])
         return family(self.site, options)
+
+
+def resolved_toml(study: Study, folder: Path | None) -> str:
+    """Every key that the study holds, filled-in defaults included."""
+    sections = study.model_dump(exclude_none=True)
+    if folder is not None and "path" in sections["data"]:
+        sections["data"]["path"] = rebased(sections["data"]["path"], folder)
+    return tomli_w.dumps(sections)
 
 
 def _homes() -> dict[str, str]:
@@ -164,7 +204,8 @@ def with_files(sections: dict[str, Any], base: Path) -> dict[str, Any]:
     if isinstance(model := sections.get("model"), dict):
         sections["model"] = {
             key: profile_points(value, base, f"[model] {key}")
-            if key.endswith("_profile") and isinstance(value, dict)
+            if isinstance(value, dict)
+            and any(family.options_type.takes_points(key) for family in FAMILIES.values())
             else value
             for key, value in model.items()
             if value is not None

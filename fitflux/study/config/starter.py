@@ -15,7 +15,7 @@ from fitflux.tower.checks import check_units
 from fitflux.tower.derived_columns import DerivedColumns
 from fitflux.tower.scalars import SCALARS, Scalar, scalar_named
 from fitflux.tower.site import Site
-from fitflux.tower.variables import levels, split_name, variable_of
+from fitflux.tower.variables import split_name, variable_of
 
 _HINTS = {
     "latitude": "degrees north",
@@ -26,9 +26,6 @@ _HINTS = {
     "measurement_height": "m above the ground, of the eddy-covariance system",
     "displacement": "m; by default from canopy height and LAI",
     "lai": "a number, twelve monthly values, [day, LAI] points or a column",
-    "r_cut": "s/m, of a dry leaf's cuticle",
-    "r_soil": "s/m, of the soil",
-    "r_wet": "s/m, of a wet leaf",
 }
 _TO_SUPPLY = "SUPPLY THIS"
 _CLOCK = [
@@ -44,9 +41,8 @@ _MOST_NAMES = 60
 
 def _lacking(table: pd.DataFrame, outline: Outline, scalar: Scalar) -> list[str]:
     derived = DerivedColumns(table, Site())
-    return [
-        name for name in dict.fromkeys((scalar.flux, *outline.columns)) if not derived.finds(name)
-    ]
+    needed = dict.fromkeys((outline.flux or scalar.flux, *outline.columns))
+    return [name for name in needed if not derived.finds(name)]
 
 
 def support(table: pd.DataFrame) -> dict[str, dict[str, list[str]]]:
@@ -54,6 +50,7 @@ def support(table: pd.DataFrame) -> dict[str, dict[str, list[str]]]:
     found = {
         kind: {
             name: _lacking(table, outline, scalar)
+            + [f"{variable} at two heights" for variable in outline.profiles]
             for name, scalar in SCALARS.items()
             if (outline := family.outline(table, scalar))
         }
@@ -90,28 +87,28 @@ def _site_lines(table: pd.DataFrame, outline: Outline) -> list[str]:
     elif above_d:
         hints["displacement"] += f". The file's L and ζ give z − d = {above_d:g} m"
     keys = [key for key in Site.model_fields if key in (*needed, *known, "displacement")]
-    return [_line(key, known.get(key), hints[key], key in needed) for key in keys]
+    return [_line(key, known.get(key), hints.get(key, ""), key in needed) for key in keys]
 
 
 def _column_lines(table: pd.DataFrame, outline: Outline, scalar: Scalar) -> list[str]:
-    lines, base = [], scalar.concentration
+    lines = []
     for name in _lacking(table, outline, scalar):
-        if " " in name:  # a profile, not a column
-            hint = "the file's column at 24 m; write one such line for each height"
-            if sensors := [c for c in table if c != base and split_name(c)[0] == base]:
-                hint += f". It has {', '.join(sensors)}"
-            lines.append(_line(f"{base}_24m", None, hint))
-        else:
-            other = "; RH in its place will do" if name == "VPD" else ""
-            unit = f" in {variable.unit}" if (variable := variable_of(name)) else ""
-            lines.append(_line(name, None, f"the file's column{unit}{other}"))
+        other = "; RH in its place will do" if name == "VPD" else ""
+        unit = f" in {variable.unit}" if (variable := variable_of(name)) else ""
+        lines.append(_line(name, None, f"the file's column{unit}{other}"))
+    for base in outline.profiles:
+        hint = "the file's column at 24 m; write one such line for each height"
+        if sensors := [c for c in table if c != base and split_name(c)[0] == base]:
+            hint += f". It has {', '.join(sensors)}"
+        lines.append(_line(f"{base}_24m", None, hint))
     unknown = [repr(str(name))[1:-1] for name in table if variable_of(name) is None]
     if lines and unknown:
         more = ", ..." if unknown[_MOST_NAMES:] else ""
         names = f"Not recognised: {', '.join(unknown[:_MOST_NAMES])}{more}"
         lines += textwrap.wrap(names, 98, initial_indent="# ", subsequent_indent="# ")
+    used = (outline.flux or scalar.flux, scalar.concentration, *outline.columns, "PA")
     for finding in check_units(table):
-        if finding.column in (scalar.flux, base, *outline.columns, "PA"):
+        if finding.column in used:
             lines.append(_line(finding.column, None, finding.message))
     return [*lines, '# PA = { column = "Pressure", unit = "hPa" }   # one in another unit']
 
@@ -147,13 +144,6 @@ def starter(
         else file.resolve().as_posix()
         for file in files
     ]
-    heights = ", ".join(f"{z:g}" for z in levels(table.columns, scalar.concentration)) or "none"
-    where = (
-        "one in the top 30 % of the canopy and one above it"
-        if "WS" in outline.columns
-        else "two or more, all above the canopy"
-    )
-    hints = _HINTS | {"heights": f"m: {where}. The file has {heights}"}
     period = [
         f"# start = {table.index[0]:%Y-%m-%d}",
         f"# end = {table.index[-1] + pd.Timedelta(days=1):%Y-%m-%d}   # not included",
@@ -173,7 +163,7 @@ def starter(
         "\n[model]",
         _line("kind", kind),
         _line("scalar", scalar.name),
-        *(_line(key, value, hints.get(key, "")) for key, value in outline.options.items()),
+        *(_line(key, value, outline.hints.get(key, "")) for key, value in outline.options.items()),
         "\n[sampler]",
         "seed = 1",
     ]

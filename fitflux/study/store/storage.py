@@ -18,7 +18,7 @@ from fitflux.errors import InputError
 from fitflux.inference import arviz_bridge
 from fitflux.readers.sheets.delimited import EXACT_FLOATS
 from fitflux.study.config.paths import located
-from fitflux.study.config.spec import Study
+from fitflux.study.config.spec import Study, resolved_toml
 from fitflux.study.result import FORMAT_VERSION, Result
 from fitflux.study.store.folder import PRIVATE, SUMMARY, OutputFolder, checksum, newest
 from fitflux.study.store.serialise import json_bytes
@@ -53,17 +53,17 @@ def store(result: Result, report: str, folder: OutputFolder) -> None:
             "end": study.data.end,
         }
         study = study.updated(data=None).updated(data=data)
-    toml = study.to_toml(folder.path)
+    kept = {"study": resolved_toml(study, folder.path), "stated": study._stated}
     files |= {
         REPORT: report.encode(),
         "parameters.csv": csv_text(result.parameters, index=True).encode(),
         "predictions.csv": csv_text(result.predictions, index=True).encode(),
         "sensitivity.csv": csv_text(result.sensitivity, index=False).encode(),
         "posterior.nc": _netcdf(result),
-        "study.toml": toml.encode(),
+        "study.toml": study.to_toml(folder.path).encode(),
         "rows.csv": csv_text(result.rows, index=False).encode(),
         # study.toml invites editing, so the study that gave the result is kept here too.
-        "details.json": json_bytes(details | {"study": toml}, indent=None),
+        "details.json": json_bytes(details | kept, indent=None),
     }
     sums = {name: checksum(content) for name, content in files.items()}
     # An earlier run's input table stays, since this study may be reading it.
@@ -150,7 +150,7 @@ def _result(folder: Path, summary: dict[str, Any]) -> Result:
     details = opened("details.json", json.load)
     return Result(
         summary={key: value for key, value in summary.items() if key != "files"},
-        study=_study(details.pop("study"), folder),
+        study=_study(details.pop("study"), details.pop("stated", {}), folder),
         draws=opened("posterior.nc", partial(_draws, names=summary["parameters"])),
         predictions=opened("predictions.csv", _table).set_index(TIME),
         sensitivity=opened("sensitivity.csv", _table),
@@ -159,12 +159,14 @@ def _result(folder: Path, summary: dict[str, Any]) -> Result:
     )
 
 
-def _study(toml: str, folder: Path) -> Study:
+def _study(toml: str, stated: dict[str, Any], folder: Path) -> Study:
     sections = tomllib.loads(toml)
     if "path" in (data := sections["data"]):
         # The paths were written from where the folder truly is, and not from a link to it.
         data["path"] = located(data["path"], folder.resolve(), "[data] path")
-    return Study(**sections)
+    study = Study(**sections)
+    study._stated = stated
+    return study
 
 
 def _draws(file: Any, names: dict[str, Any]) -> dict[str, Any]:

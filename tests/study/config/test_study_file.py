@@ -17,6 +17,7 @@ import fitflux
 from fitflux import InputError, Study
 from fitflux.models.registry import FAMILIES
 from fitflux.study.config.sections import ParameterSpec
+from fitflux.study.config.spec import resolved_toml
 
 DOCS = Path(__file__).parents[3] / "docs"
 SITE = "[site]\ncanopy_height = 20\nmeasurement_height = 30\n"
@@ -164,7 +165,7 @@ def test_a_study_written_out_prepares_to_itself(kind):
     tower = simulated(kind, days=4)
     first = fitflux.prepare(tower.study, tower.table)
     second = fitflux.prepare(Study(**tomllib.loads(first.study.to_toml())), tower.table)
-    assert second.study.to_toml() == first.study.to_toml()
+    assert second.study.model_dump() == first.study.model_dump()
     assert second.space.parameters == first.space.parameters
 
 
@@ -194,7 +195,7 @@ def every_key(kind):
     tower = simulated(kind, days=2)
     study = fitflux.prepare(tower.study, tower.table).study
     model = [("model", key) for key in FAMILIES[kind].options_type.model_fields]
-    return tower.table, study.to_toml(), [*places(study.model_dump()), *model]
+    return tower.table, resolved_toml(study, None), [*places(study.model_dump()), *model]
 
 
 STUDIES = {}
