@@ -1,7 +1,7 @@
 """The parameters that vary, mapped onto the unit box, and their priors.
 
 Searches, curvatures and proposals all work in the box, where every parameter has the same
-scale and uniform and log-uniform priors are both flat.
+scale, uniform and log-uniform priors are flat, and normal and log-normal ones are normal.
 """
 
 from dataclasses import replace
@@ -33,13 +33,13 @@ class Space:
 
         self.lower = np.array([p.min for p in self.varying], float)
         self.upper = np.array([p.max for p in self.varying], float)
-        self._log = np.array([p.prior == "log_uniform" for p in self.varying], bool)
+        self._log = np.array([p.prior.startswith("log_") for p in self.varying], bool)
         self._origin = self._warp(self.lower)
         self._width = self._warp(self.upper) - self._origin
         self.start = self.to_box(np.array([p.value for p in self.varying], float))
 
-        self.normal = np.array([p.prior == "normal" for p in self.varying], bool)
-        means = np.array([p.mean or 0.0 for p in self.varying])
+        self.normal = np.array([p.prior.endswith("normal") for p in self.varying], bool)
+        means = self._warp(np.array([p.min if p.mean is None else p.mean for p in self.varying]))
         sds = np.array([p.sd or 1.0 for p in self.varying])
         self._mean = (means - self._origin) / self._width
         self.inverse_sd = np.where(self.normal, self._width / sds, 0.0)

@@ -202,6 +202,10 @@ class Model(ABC):
         """The reason, for each row or for all, why ``flux`` gives NaN where it does."""
         return "no solution"
 
+    def flux_sign(self, rows: Rows) -> Array | None:
+        """For a response that gives only the flux's size: +1, −1, or 0 where the sign is open."""
+        return None
+
     def flux_shares(self, values: Values, rows: Rows) -> dict[str, Array]:
         """The shares of the flux that take each path, where the model tells paths apart."""
         return {}

@@ -6,7 +6,7 @@ from typing import Literal, TypeAlias
 
 from fitflux.arrays import Numeric
 
-Prior: TypeAlias = Literal["uniform", "log_uniform", "normal"]
+Prior: TypeAlias = Literal["uniform", "log_uniform", "normal", "log_normal"]
 
 # Parameter name to a float, or to a (draws, 1) array that broadcasts against the rows.
 Values: TypeAlias = Mapping[str, Numeric]
@@ -17,7 +17,8 @@ class Parameter:
     """One constant of a model.
 
     ``value`` is where the search starts, or what the constant is held at. ``min`` and ``max``
-    are finite, and bound the prior; ``mean`` and ``sd`` belong to a normal prior. ``remedy``
+    are finite, and bound the prior; ``mean`` and ``sd`` belong to a normal prior, and in a
+    log-normal one are the geometric mean and the sd of the natural logarithm. ``remedy``
     names the measurement that would pin the constant down. A study file can set all the
     parameters of one ``group`` at once. Where a ``conditional`` parameter is held, the result
     says how the fitted ones move with it. A ``doubt`` is a sentence on why this set-up cannot
