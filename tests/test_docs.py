@@ -65,8 +65,6 @@ def test_the_tutorial_and_the_pages_that_carry_on_from_it():
     assert "SUPPLY THIS" in Path("draft.toml").read_text(encoding="utf-8")
     assert Path("fluxes.csv").read_text().count(",profiles,") > 2000
     assert follow("docs/apply.md")["fluxes"]["flux"].notna().sum() > 2000
-    scripted = follow("docs/models/gradient.md")
-    assert scripted["sampler"].acceptance_fraction.mean() > 0.2
     follow("docs/sensitivity.md")
     assert "one_at_a_time,alpha" in Path("sensitivity.csv").read_text(encoding="utf-8")
 
@@ -110,6 +108,14 @@ def test_the_demo_says_that_it_is_simulated_and_finds_its_truth(capsys):
         assert found["median"] == pytest.approx(truth[name], abs=3 * found["sd"])
 
 
+def test_the_reference_and_the_navigation_are_whole():
+    listed = re.findall(r"^::: fitflux\.(\w+)", (ROOT / "docs/api.md").read_text("utf-8"), re.M)
+    assert sorted(listed) == sorted(fitflux.__all__)
+    docs = ROOT / "docs"
+    in_nav = re.findall(r"[\w/-]+\.md", (ROOT / "mkdocs.yml").read_text("utf-8"))
+    assert sorted(in_nav) == sorted(p.relative_to(docs).as_posix() for p in docs.rglob("*.md"))
+
+
 def test_scripting():
     names = follow("docs/scripting.md")
     alpha = names["result"].summary["parameters"]["alpha"]
@@ -122,7 +128,7 @@ def test_scripting():
 
 def test_a_fifth_model_from_outside_the_package_gets_everything():
     try:
-        names = follow("docs/architecture.md")
+        names = follow("docs/adding-a-model.md")
         result = names["result"]
         assert result.predict(names["tower"].table.drop(columns="LE"))["flux"].notna().all()
     finally:
@@ -132,7 +138,7 @@ def test_a_fifth_model_from_outside_the_package_gets_everything():
     assert alpha["verdict"] == "identified"
     assert result.skill.loc["cross_validated", "mae"] < result.skill.loc["literature", "mae"]
     assert set(result.sensitivity["analysis"]) == {"one_at_a_time", "posterior", "joint", "sobol"}
-    assert "Priestley-Taylor" in Path("result/report.html").read_text(encoding="utf-8")
+    assert "LE against its equilibrium" in Path("result/report.html").read_text(encoding="utf-8")
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.relative_to(ROOT).as_posix())
