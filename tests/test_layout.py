@@ -1,39 +1,76 @@
-"""Each folder imports only from those above it, and the public names are all there."""
+"""Each folder imports only from those above it, and only models/ knows a family by name."""
 
 import ast
 from pathlib import Path
 
+import pytest
+
 import fitflux
+from fitflux.models.registry import FAMILIES
 
 PACKAGE = Path(fitflux.__file__).parent
 LAYERS = [
-    *("physics", "tower", "readers", "models", "simulate", "inference", "prediction"),
-    *("evaluation", "study", "comparison", "report"),
+    *("arrays", "errors", "progress", "console", "physics", "tower", "readers", "models"),
+    *("simulate", "inference", "prediction", "evaluation", "study", "comparison", "report"),
+    *("api", "batch", "cli", "__main__"),
 ]
-ANYWHERE = {"arrays", "errors", "__version__"}
-FAMILIES = {"gradient", "flux_variance", "big_leaf", "mgm", "canopy", "registry"}
+BUILT_IN = {kind: f for kind, f in FAMILIES.items() if f.__module__.startswith("fitflux.")}
+# All of models/ that the rest of the package may import.
+GENERAL = {
+    *("base", "diagnostics", "lmfit_adapter", "parameter", "registry", "scenario"),
+    "DEFAULT_KIND",
+}
+# A comparison's subject is particular methods, and so is that of its page and its settings.
+COMPARING = ("comparison/", "report/comparison.py", "study/config/compare_settings.py")
+SOURCES = {
+    file.relative_to(PACKAGE).as_posix(): ast.parse(file.read_text(encoding="utf-8"))
+    for file in PACKAGE.rglob("*.py")
+    if file != PACKAGE / "__init__.py"
+}
 
 
-def imports_of(layer):
-    """(file, the parts of a name after ``fitflux``) for each import of the package's own."""
-    for file in (PACKAGE / layer).rglob("*.py"):
-        for node in ast.walk(ast.parse(file.read_text(encoding="utf-8"))):
-            if isinstance(node, ast.ImportFrom) and node.module.split(".")[0] == "fitflux":
-                yield from ((file.name, [*node.module.split(".")[1:], a.name]) for a in node.names)
+def own_imports(tree):
+    """The parts after ``fitflux`` of each name that is imported from the package."""
+    for node in ast.walk(tree):
+        if isinstance(node, ast.ImportFrom):
+            assert not node.level, "imports are absolute"
+            names = [f"{node.module}.{alias.name}" for alias in node.names]
+        else:
+            names = [alias.name for alias in node.names] if isinstance(node, ast.Import) else []
+        for top, *rest in (name.split(".") for name in names):
+            if top == "fitflux" and rest not in ([], ["__version__"]):
+                yield rest
+
+
+def families_named(tree):
+    """Imports of a family's own modules, and its kind as a whole string."""
+    imported = {name[1] for name in own_imports(tree) if name[0] == "models"} - GENERAL
+    constants = {node.value for node in ast.walk(tree) if isinstance(node, ast.Constant)}
+    return imported | (constants & set(BUILT_IN))
 
 
 def test_data_flows_one_way():
-    for position, layer in enumerate(LAYERS):
-        found = list(imports_of(layer))
-        assert found
-        allowed = ANYWHERE | set(LAYERS[: position + 1])
-        assert [(file, name) for file, name in found if name[0] not in allowed] == []
+    upward = {
+        (file, name[0])
+        for file, tree in SOURCES.items()
+        for name in own_imports(tree)
+        if LAYERS.index(name[0]) > LAYERS.index(file.split("/")[0].removesuffix(".py"))
+    }
+    assert upward == set()
 
 
-def test_inference_and_the_report_know_no_particular_model():
-    for layer in ("inference", "report"):
-        of_models = [name[1] for _, name in imports_of(layer) if name[0] == "models"]
-        assert not FAMILIES & set(of_models)
+def test_nothing_outside_models_knows_a_family():
+    named = {
+        file: families_named(tree)
+        for file, tree in SOURCES.items()
+        if not file.startswith(("models/", "physics/", *COMPARING))
+    }
+    assert {file: names for file, names in named.items() if names} == {}
+
+
+@pytest.mark.parametrize("code", ['kind == "mgm"', "from fitflux.models.mgm import MgmOptions"])
+def test_that_check_can_fail(code):
+    assert families_named(ast.parse(code)) == {"mgm"}
 
 
 def test_every_public_name_can_be_imported():

@@ -1,4 +1,4 @@
-"""From rows to a posterior: the optimum, the errors, the drivers' noise, and the widening."""
+"""From rows to a posterior: optimum, error model, drivers' noise, the sandwich adjustment."""
 
 from dataclasses import dataclass, replace
 
@@ -6,7 +6,7 @@ import numpy as np
 
 from fitflux.arrays import Array
 from fitflux.inference import sandwich
-from fitflux.inference.correction import BEND_SHARE_SD, Fit, correct
+from fitflux.inference.correction import SHIFT_SHARE_SD, Fit, correct
 from fitflux.inference.driver_noise import DriverNoise, estimate_driver_noise
 from fitflux.inference.likelihood import Likelihood
 from fitflux.inference.optimum import SAME_OPTIMUM, distinct, optimise, search
@@ -21,7 +21,7 @@ from fitflux.tower.rows import TIME, Rows, take
 
 # The search from many starts looks at about this many rows.
 _SEARCH_ROWS = 1200
-# A second optimum this far below the best, in widened log density, holds no posterior mass.
+# A second optimum this far below the best, in adjusted log density, holds no posterior mass.
 _NEGLIGIBLE = 12.0
 
 
@@ -68,32 +68,43 @@ def calibrate(
     likelihood = Likelihood(
         fit_data.model, fit_data.space, take(fit_data.candidates, fit_data.used)
     )
-    plain = _fit_with_errors(likelihood, fit_data.space.start if start is None else start, settings)
+    uncorrected = _fit_with_errors(
+        likelihood, fit_data.space.start if start is None else start, settings
+    )
     others = np.zeros((0, fit_data.space.ndim))
     if start is None and fit_data.model.starts > 1:
-        best, *rest = _other_optima(plain, seed)
+        best, *rest = _other_optima(uncorrected, seed)
         others = np.reshape(rest, (-1, len(best)))
-        if not np.array_equal(best, plain.centre):
-            plain = _fit_with_errors(likelihood, best, settings)
+        if not np.array_equal(best, uncorrected.centre):
+            uncorrected = _fit_with_errors(likelihood, best, settings)
 
     noises = fit_data.noises or []
     if settings.driver_noise and fit_data.noises is None:
         noises = estimate_driver_noise(fit_data.model, fit_data.candidates)
     fit = (
-        correct(plain, [noise.within(fit_data.used) for noise in noises], settings)
+        correct(uncorrected, [noise.within(fit_data.used) for noise in noises], settings)
         if noises
-        else plain
+        else uncorrected
     )
 
     blocks = Blocks.covering(likelihood.rows[TIME], settings.block_days)
-    posterior = Posterior(fit.likelihood, fit.centre, _widening(fit, blocks, settings.persist))
+    posterior = Posterior(
+        fit.likelihood, fit.centre, _sandwich_adjustment(fit, blocks, settings.persist)
+    )
     modes = distinct(
         fit.likelihood, np.array([fit.centre, *(optimise(fit.likelihood, x, 0.05) for x in others)])
     )
-    rivals = modes[np.abs(modes - fit.centre).max(axis=1) > SAME_OPTIMUM]
-    rivals = rivals[posterior.in_box(rivals) > posterior.in_box(fit.centre[None]) - _NEGLIGIBLE]
+    other_modes = modes[np.abs(modes - fit.centre).max(axis=1) > SAME_OPTIMUM]
+    other_modes = other_modes[
+        posterior.in_box(other_modes) > posterior.in_box(fit.centre[None]) - _NEGLIGIBLE
+    ]
     return Calibration(
-        posterior, plain.centre, np.vstack([fit.centre, rivals]), noises, fit.error_sds, blocks
+        posterior,
+        uncorrected.centre,
+        np.vstack([fit.centre, other_modes]),
+        noises,
+        fit.error_sds,
+        blocks,
     )
 
 
@@ -127,21 +138,21 @@ def _other_optima(best: Fit, seed: int) -> Array:
     return distinct(full, np.array([best.centre, *new]))
 
 
-def _widening(fit: Fit, blocks: Blocks, persist: bool) -> SandwichAdjustment:
+def _sandwich_adjustment(fit: Fit, blocks: Blocks, persist: bool) -> SandwichAdjustment:
     parts, prior = fit.linearised()
     joint = sandwich.curvature(parts, prior)
     variance = joint - prior
     if persist:
         variance = sandwich.score_variance(parts, blocks, fit.likelihood.rows[TIME], prior)
-    if fit.bends:
-        bent = zip(parts, fit.bends, fit.likelihood.inverse_scales, strict=True)
-        push = sum(
-            part.slopes @ (part.errors.curvature(part.z) * bend * weight)
-            for part, bend, weight in bent
+    if fit.mean_shifts:
+        shifted = zip(parts, fit.mean_shifts, fit.likelihood.inverse_scales, strict=True)
+        score_shift = sum(
+            part.slopes @ (part.errors.curvature(part.z) * shift * weight)
+            for part, shift, weight in shifted
         )
-        variance += BEND_SHARE_SD**2 * np.outer(push, push)
+        variance += SHIFT_SHARE_SD**2 * np.outer(score_shift, score_shift)
 
-    # The likelihood holds the noise shares fixed, so their doubt is carried over to the constants.
+    # The likelihood holds the noise shares fixed, so their variance is passed to the constants.
     own = len(fit.centre)
     variance[own:, own:] += prior[own:, own:]
     carried = joint[:own, :own] @ np.linalg.inv(joint)[:own]

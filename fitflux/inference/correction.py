@@ -18,9 +18,9 @@ from fitflux.inference.optimum import log_density, optimise
 from fitflux.inference.settings import ErrorSettings
 from fitflux.tower.rows import Rows
 
-# The share of a bend that a robust fit feels (see `_unbent`) is known only roughly: this is the sd
-# of a share that could be anywhere from none to all.
-BEND_SHARE_SD = 12**-0.5
+# The share of the mean's shift that a robust fit follows (see `_recentred`) is known only roughly:
+# this is the sd of a share that could be anywhere from none to all.
+SHIFT_SHARE_SD = 12**-0.5
 _MOST_ROUNDS, _SETTLED = 8, 0.02
 _STEP = 1e-4
 
@@ -29,15 +29,16 @@ _STEP = 1e-4
 class Fit:
     """A likelihood and its optimum, with what the correction adds to their uncertainty.
 
-    For each response, ``share_slopes`` are (shares, rows) slopes of the model, and ``bends`` how
-    far the drivers' doubt moves its mean. ``error_sds`` are the drivers' typical random errors.
+    For each response, ``share_slopes`` are (shares, rows) slopes of the model, and ``mean_shifts``
+    how far the drivers' conditional variance moves its mean. ``error_sds`` are the drivers' typical
+    random errors.
     """
 
     likelihood: Likelihood
     centre: Array
     share_slopes: list[Array] = field(default_factory=list)
     share_precision: Array = field(default_factory=lambda: np.zeros(0))
-    bends: list[Array] = field(default_factory=list)
+    mean_shifts: list[Array] = field(default_factory=list)
     error_sds: dict[str, float] = field(default_factory=dict)
 
     def linearised(self) -> tuple[list[Linearised], Array]:
@@ -60,19 +61,19 @@ class Fit:
 
 
 @dataclass
-class _Doubt:
-    """A response's variance, and how far its mean (``bend``) and its median lie off the model."""
+class _ConditionalMoments:
+    """A response's variance given the drivers, and the shifts of its mean and median."""
 
     variance: Array
-    bend: Array
-    median: Array
+    mean_shift: Array
+    median_shift: Array
 
 
 class _Drivers:
     """The drivers under any shares: one for each noisy driver and each group of its rows."""
 
-    def __init__(self, plain: Likelihood, noises: list[DriverNoise]) -> None:
-        self.plain, self.noises = plain, noises
+    def __init__(self, uncorrected: Likelihood, noises: list[DriverNoise]) -> None:
+        self.uncorrected, self.noises = uncorrected, noises
         self.groups = [(n, n.group == number) for n in noises for number in np.unique(n.group)]
         self.mean, self.sd = np.array([noise.prior for noise, _ in self.groups]).T
 
@@ -91,40 +92,40 @@ class _Drivers:
         return np.maximum(series + change, series / 2) if (series > 0).all() else series + change
 
     def denoised(self, shares: Array) -> Rows:
-        rows = self.plain.rows
+        rows = self.uncorrected.rows
         return rows | {
             n.column: self.moved(n, rows, -self.gains(shares, n) * n.innovation)
             for n in self.noises
         }
 
     def expected(self, rows: Rows, centre: Array) -> list[Array]:
-        model, space = self.plain.model, self.plain.space
+        model, space = self.uncorrected.model, self.uncorrected.space
         with np.errstate(all="ignore"):
             return model.expected(space.values_at(centre), model.prepare(rows, space.held))
 
-    def doubts(
+    def conditional_moments(
         self, shares: Array, rows: Rows, centre: Array, expected: list[Array]
-    ) -> list[_Doubt]:
-        """For each response, what the drivers' remaining sd does to it."""
-        doubts = [_Doubt(*np.zeros((3, len(m)))) for m in expected]
+    ) -> list[_ConditionalMoments]:
+        """For each response, the effect of the drivers' conditional variance."""
+        moments = [_ConditionalMoments(*np.zeros((3, len(m)))) for m in expected]
         for noise in self.noises:
             gain = self.gains(shares, noise)
             sd = np.sqrt(noise.variance * gain * (1 - gain))
-            lean = median_in_sds(rows[noise.column], sd)
+            skew = median_in_sds(rows[noise.column], sd)
             ends = [
                 self.expected(rows | {noise.column: self.moved(noise, rows, k * sd)}, centre)
                 for k in (1, -1)
             ]
-            for response, doubt, middle, above, below in zip(
-                self.plain.model.responses(), doubts, expected, *ends, strict=True
+            for response, moment, middle, above, below in zip(
+                self.uncorrected.model.responses(), moments, expected, *ends, strict=True
             ):
                 if not response.timed:
                     continue
-                reach = _finite((above - below) / 2)
-                doubt.variance += reach**2
-                doubt.bend += _finite((above + below) / 2 - middle)
-                doubt.median += reach * lean
-        return doubts
+                response_sd = _finite((above - below) / 2)
+                moment.variance += response_sd**2
+                moment.mean_shift += _finite((above + below) / 2 - middle)
+                moment.median_shift += response_sd * skew
+        return moments
 
     def slopes(
         self, shares: Array, rows: Rows, centre: Array, expected: list[Array]
@@ -144,7 +145,7 @@ class _Drivers:
                 ]
             )
             for i, (response, m) in enumerate(
-                zip(self.plain.model.responses(), expected, strict=True)
+                zip(self.uncorrected.model.responses(), expected, strict=True)
             )
         ]
 
@@ -153,11 +154,11 @@ def _finite(values: Array) -> Array:
     return np.where(np.isfinite(values), values, 0.0)
 
 
-def correct(plain: Fit, noises: list[DriverNoise], settings: ErrorSettings) -> Fit:
-    """``noises`` are of the plain fit's rows."""
-    base = plain.likelihood
-    drivers = _Drivers(base, _where_defined(plain, noises))
-    shares, centre = np.zeros(len(drivers.groups)), plain.centre
+def correct(uncorrected: Fit, noises: list[DriverNoise], settings: ErrorSettings) -> Fit:
+    """``noises`` are of the uncorrected fit's rows."""
+    base = uncorrected.likelihood
+    drivers = _Drivers(base, _where_defined(uncorrected, noises))
+    shares, centre = np.zeros(len(drivers.groups)), uncorrected.centre
     slopes = drivers.slopes(shares, base.rows, centre, base.expected(centre))
     fit = Fit(base, centre, slopes, drivers.sd**-2.0)
     for number in range(_MOST_ROUNDS):
@@ -167,18 +168,18 @@ def correct(plain: Fit, noises: list[DriverNoise], settings: ErrorSettings) -> F
         rows = drivers.denoised(shares)
         likelihood = Likelihood(base.model, base.space, rows)
         expected = likelihood.expected(centre)
-        doubts = drivers.doubts(shares, rows, centre, expected)
+        moments = drivers.conditional_moments(shares, rows, centre, expected)
         likelihood = likelihood.with_fitted_errors(
-            centre, settings, fit.likelihood.errors, [doubt.variance for doubt in doubts]
+            centre, settings, fit.likelihood.errors, [moment.variance for moment in moments]
         )
-        likelihood = _unbent(likelihood, centre, expected, doubts)
+        likelihood = _recentred(likelihood, centre, expected, moments)
         slopes = drivers.slopes(shares, rows, centre, expected)
         fit = Fit(
             likelihood,
             optimise(likelihood, centre) if settled or number == _MOST_ROUNDS - 1 else centre,
             slopes,
             fit.share_precision,
-            [doubt.bend for doubt in doubts],
+            [moment.mean_shift for moment in moments],
         )
         if settled:
             break
@@ -189,29 +190,29 @@ def correct(plain: Fit, noises: list[DriverNoise], settings: ErrorSettings) -> F
     return replace(fit, error_sds=sds)
 
 
-def _unbent(
-    likelihood: Likelihood, centre: Array, expected: list[Array], doubts: list[_Doubt]
+def _recentred(
+    likelihood: Likelihood, centre: Array, expected: list[Array], moments: list[_ConditionalMoments]
 ) -> Likelihood:
-    """Doubt about a driver skews the response, so that its mean and its median part.
+    """A driver's conditional variance skews the response, so that its mean and median differ.
 
     A robust fit follows the mean where the response's own error dominates, and the median where
-    that doubt does. A Gaussian fit always follows the mean.
+    the driver's does. A Gaussian fit always follows the mean.
     """
     signals, shifts = likelihood.signals(centre, expected), []
-    for errors, signal, doubt in zip(likelihood.errors, signals, doubts, strict=True):
+    for errors, signal, moment in zip(likelihood.errors, signals, moments, strict=True):
         own = errors.scale(signal) ** 2
-        to_mean = 1.0 if errors.distribution == "gaussian" else own / (own + doubt.variance)
-        shifts.append(-(doubt.median + to_mean * (doubt.bend - doubt.median)))
+        to_mean = 1.0 if errors.distribution == "gaussian" else own / (own + moment.variance)
+        shifts.append(-(moment.median_shift + to_mean * (moment.mean_shift - moment.median_shift)))
     return likelihood.shifted(shifts)
 
 
-def _where_defined(plain: Fit, noises: list[DriverNoise]) -> list[DriverNoise]:
+def _where_defined(uncorrected: Fit, noises: list[DriverNoise]) -> list[DriverNoise]:
     """A row keeps its readings if the model would be undefined without their innovations."""
-    drivers = _Drivers(plain.likelihood, noises)
-    expected = drivers.expected(drivers.denoised(np.ones(len(drivers.groups))), plain.centre)
+    drivers = _Drivers(uncorrected.likelihood, noises)
+    expected = drivers.expected(drivers.denoised(np.ones(len(drivers.groups))), uncorrected.centre)
     timed = [
         m
-        for m, response in zip(expected, plain.likelihood.model.responses(), strict=True)
+        for m, response in zip(expected, uncorrected.likelihood.model.responses(), strict=True)
         if response.timed
     ]
     return [

@@ -51,7 +51,7 @@ def median_in_sds(mean: Array, sd: Array) -> Array:
     """How far a true driver's median lies above its mean, in sd.
 
     A size has more room above its estimate than below, so it is taken as gamma distributed: the
-    median is nearer to zero by a third of sd/mean. That fades where even the sign is in doubt.
+    median is nearer to zero by a third of sd/mean. That fades where even the sign is uncertain.
     """
     return -sd * mean / (3 * (mean**2 + sd**2) + 1e-300)
 
@@ -88,7 +88,7 @@ def estimate_driver_noise(model: Model, rows: Rows) -> list[DriverNoise]:
             x
             for name in names
             if name != column
-            for x in _hints(rows[name], near[name], near[column])
+            for x in _predictors_from(rows[name], near[name], near[column])
         ]
         predictors = np.column_stack([near[column], neighbours.mean(rows[column], _FAR), *others])
         stated = rows.get(random_error_column(column), np.full(len(predictors), np.nan))
@@ -96,7 +96,7 @@ def estimate_driver_noise(model: Model, rows: Rows) -> list[DriverNoise]:
     return noises
 
 
-def _hints(other: Array, near: Array, own_near: Array) -> list[Array]:
+def _predictors_from(other: Array, near: Array, own_near: Array) -> list[Array]:
     """Predictors from another driver. Drivers tend to change in proportion, and by day or night."""
     if (other >= 0).all():
         change = np.clip(other / np.maximum(near, 1e-300), 0.2, 5.0)
@@ -109,10 +109,10 @@ def _driver_noise(column: str, series: Array, predictors: Array, stated_sd: Arra
     level = predictors[:, 0]
     classes = quantile_bins(level, int(np.clip(len(level) // _ROWS_IN_A_CLASS, 2, _MOST_CLASSES)))
     members = [np.flatnonzero(classes == number) for number in np.unique(classes)]
-    tame = np.clip(predictors, *np.quantile(predictors, [0.001, 0.999], axis=0))
+    clipped = np.clip(predictors, *np.quantile(predictors, [0.001, 0.999], axis=0))
     innovation = series - level
     for m in members:
-        design, residual = tame[m] - tame[m].mean(axis=0), innovation[m]
+        design, residual = clipped[m] - clipped[m].mean(axis=0), innovation[m]
         reach = 5 * np.quantile(np.abs(residual), 0.75)
         trimmed = np.clip(residual, -reach, reach)
         slopes = np.linalg.lstsq(design.T @ design, design.T @ trimmed)[0]

@@ -97,7 +97,7 @@ def fit_error_model(
     # A perfect fit must still leave a scale to divide by.
     unit = max(float(np.median(np.abs(residual))), 1e-3 * typical_signal)
     stride = slice(None, None, len(residual) // _ENOUGH_FOR_SHAPE + 1)
-    squares, size, doubt = (
+    squares, size, conditional = (
         (residual[stride] / unit) ** 2,
         signal[stride] / typical_signal,
         driver_variance[stride] / unit**2,
@@ -108,7 +108,7 @@ def fit_error_model(
         s0, s1, nu, from_drivers = np.exp(x[0]), x[1], np.exp(x[2]), x[3]
         shape = ErrorModel(distribution, s0, s1, nu)
         own = s0 + s1 * size
-        variance = own * own + from_drivers * doubt
+        variance = own * own + from_drivers * conditional
         z = np.sqrt(squares / variance)
         loss, pull = shape.loss(z).mean(), shape.weight(z) * z * z
         by_variance = (1 - pull) / (2 * len(z) * variance)
@@ -118,12 +118,17 @@ def fit_error_model(
             digammas = special.digamma(nu / 2) - special.digamma((nu + 1) / 2)
             by_nu = nu * (loss / (nu + 1) + 0.5 * digammas) + 0.5 * (1 - pull.mean())
         by_own = 2 * by_variance * own
-        return total, np.array([s0 * by_own.sum(), by_own @ size, by_nu, by_variance @ doubt])
+        return total, np.array([s0 * by_own.sum(), by_own @ size, by_nu, by_variance @ conditional])
 
     # Without a floor on s0, a few rows with no signal would get all the weight.
     lower = np.array([np.log(0.05), 0.0, np.log(_NU_RANGE[0 if plenty else 1]), 0.0])
     upper = np.array(
-        [np.log(1e6), 1e3 * (grows and plenty), np.log(_NU_RANGE[1]), 2.0 * (grows and doubt.any())]
+        [
+            np.log(1e6),
+            1e3 * (grows and plenty),
+            np.log(_NU_RANGE[1]),
+            2.0 * (grows and conditional.any()),
+        ]
     )
     first = [0.0, 0.3, np.log(5), 0.5]
     if start is not None:

@@ -76,18 +76,18 @@ class Likelihood:
         for i, (signal, present) in enumerate(
             zip(self.signals(box, expected), self.present, strict=True)
         ):
-            doubt = driver_variances[i] if driver_variances else np.zeros(len(signal))
+            conditional = driver_variances[i] if driver_variances else np.zeros(len(signal))
             residual = (self.observed[i] - expected[i])[present]
             errors = fit_error_model(
                 residual,
                 signal[present],
-                doubt[present],
+                conditional[present],
                 settings.distribution,
                 settings.grow,
                 start[i] if start else None,
             )
             other.errors.append(errors)
-            other.inverse_scales.append(present / errors.scale(signal, doubt))
+            other.inverse_scales.append(present / errors.scale(signal, conditional))
         return other
 
     def thinned(self, positions: Array) -> "Likelihood":

@@ -11,12 +11,14 @@ class Posterior:
     """Call it with one point (ndim,) or many (points, ndim), in the order of ``names``.
 
     It gives the log posterior density up to a constant, with the priors, the correction for
-    noise in the drivers and the widening for errors that persist; -inf outside the bounds, and
-    never NaN. It can be pickled, so it works with a process pool.
+    noise in the drivers and the sandwich adjustment; -inf outside the bounds, and never NaN.
+    It can be pickled, so it works with a process pool.
     """
 
-    def __init__(self, likelihood: Likelihood, centre: Array, widening: SandwichAdjustment) -> None:
-        self.likelihood, self.centre, self.widening = likelihood, centre, widening
+    def __init__(
+        self, likelihood: Likelihood, centre: Array, adjustment: SandwichAdjustment
+    ) -> None:
+        self.likelihood, self.centre, self.adjustment = likelihood, centre, adjustment
         self.space = likelihood.space
         self.names = self.space.names
         self.ndim = self.space.ndim
@@ -37,11 +39,11 @@ class Posterior:
         return result if np.ndim(point) == 2 else float(result[0])
 
     def log_likelihood(self, box: Array) -> Array:
-        """The widened log-likelihood at (points, ndim) of the unit box; zero at the centre."""
-        plain, products = self.likelihood.evaluate(box, self.widening.probes)
+        """The adjusted log-likelihood at (points, ndim) of the unit box; zero at the centre."""
+        unadjusted, products = self.likelihood.evaluate(box, self.adjustment.probes)
         with np.errstate(all="ignore"):
-            widened = (plain - self.peak) * self.widening.factor(products)
-        return np.where(np.isnan(widened), -np.inf, widened)
+            adjusted = (unadjusted - self.peak) * self.adjustment.factor(products)
+        return np.where(np.isnan(adjusted), -np.inf, adjusted)
 
     def in_box(self, box: Array) -> Array:
         """The log density at (points, ndim) of the unit box."""
@@ -50,7 +52,7 @@ class Posterior:
     def representative(self, draws: Array) -> Array:
         """One point to compute fluxes with, from (draws, ndim) of the unit box.
 
-        It is the medians, unless the posterior is so bent that they lie off it; then it is the
+        It is the medians, unless the posterior is so curved that they lie off it; then it is the
         nearest draw among the likeliest tenth.
         """
         median, some = np.median(draws, axis=0), draws[:: max(len(draws) // 300, 1)]
@@ -62,7 +64,7 @@ class Posterior:
 
     def covariance(self) -> Array:
         """Of the normal approximation at the centre, in the unit box."""
-        return np.linalg.inv(self.widening.honest + self.space.prior_precision)
+        return np.linalg.inv(self.adjustment.adjusted + self.space.prior_precision)
 
     def start(self, walkers: int, seed: int | None = None) -> Array:
         """Starting points (walkers, ndim) near the optimum, all inside the bounds."""

@@ -1,4 +1,4 @@
-"""How much less the data know than a likelihood of independent rows believes.
+"""The variance of the score, V in the sandwich H⁻¹ V H⁻¹, by a block jackknife (Künsch 1989).
 
 Errors that last for days make neighbouring rows near copies. The variance of the score is
 therefore measured over moving blocks of time, each corrected for its own pull on
@@ -46,6 +46,16 @@ class Blocks:
         """The number of full blocks that these rows are worth."""
         rows = _moving_sums(np.bincount(self.cell_of(times), minlength=self.cells).astype(float))
         return float(rows.sum() ** 2 / max((rows**2).sum(), 1.0) / _CELLS_IN_A_BLOCK)
+
+
+def blocks_needed(parts: list[Linearised]) -> int:
+    """The fewest blocks from which the scores' covariance can be estimated.
+
+    That of p constants is singular from fewer than p + 1. Responses that share no constant, as
+    those of separate height intervals, do not add to each other's need.
+    """
+    constants = max((int(part.slopes.any(axis=1).sum()) for part in parts if part.timed), default=0)
+    return max(constants + 1, _FEWEST_BLOCKS)
 
 
 def _moving_sums(cells: Array) -> Array:

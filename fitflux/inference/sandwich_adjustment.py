@@ -1,9 +1,9 @@
-"""Flattening the likelihood, direction by direction, until it claims only what the data know.
+"""The sandwich adjustment: flattening the likelihood to allow for autocorrelated errors.
 
 This is the vertical adjustment of Chandler and Bate (2007): the fall in log-likelihood from its
 peak is multiplied by a factor that depends on the direction of the move. Bounds and priors are
 untouched, and a parameter that the data do not inform keeps its prior. The direction is that in
-which the *fitted response* moves. Taken from the parameters, it would put a false waist in any
+which the *fitted response* moves. Taken from the parameters, it would falsely narrow any
 curved ridge.
 """
 
@@ -16,22 +16,24 @@ from fitflux.inference.sandwich import information_of
 
 
 class SandwichAdjustment:
-    """``naive`` is the curvature that the likelihood has, ``honest`` the one that it should have.
+    """Takes the curvature from ``independent`` (H, of independent rows) to ``adjusted`` (H V⁻¹ H).
 
     ``parts`` are the responses at the peak, and ``variance`` is that of the score. The result is
     never narrower than independent rows would make it.
     """
 
     def __init__(
-        self, parts: list[Linearised], naive: Array, variance: Array, prior_precision: Array
+        self, parts: list[Linearised], independent: Array, variance: Array, prior_precision: Array
     ) -> None:
-        ndim = len(naive)
-        informed = ndim - np.trace(np.linalg.solve(naive, prior_precision))
+        ndim = len(independent)
+        informed = ndim - np.trace(np.linalg.solve(independent, prior_precision))
         # For moves that the slopes at the peak do not describe.
-        self.typical = max(np.trace(np.linalg.solve(naive, variance)) / max(informed, 1e-9), 1.0)
-        inflation, axes = linalg.eigh(variance + self.typical * prior_precision, naive)
-        back = naive @ axes
-        self.naive, self.honest = naive, (back / np.maximum(inflation, 1.0)) @ back.T
+        self.typical = max(
+            np.trace(np.linalg.solve(independent, variance)) / max(informed, 1e-9), 1.0
+        )
+        inflation, axes = linalg.eigh(variance + self.typical * prior_precision, independent)
+        back = independent @ axes
+        self.independent, self.adjusted = independent, (back / np.maximum(inflation, 1.0)) @ back.T
 
         self.probes = [np.vstack([part.slopes[:ndim], part.z]).T for part in parts]
         self.at_peak = [part.z @ probe for part, probe in zip(parts, self.probes, strict=True)]
@@ -54,5 +56,5 @@ class SandwichAdjustment:
 
     def factor_of(self, move: Array, rest: Array) -> Array:
         rest = np.maximum(rest, 1e-12)
-        honest = np.vecdot(move @ self.honest, move) + rest / self.typical
-        return honest / (np.vecdot(move @ self.naive, move) + rest)
+        adjusted = np.vecdot(move @ self.adjusted, move) + rest / self.typical
+        return adjusted / (np.vecdot(move @ self.independent, move) + rest)

@@ -1,7 +1,6 @@
 """The constants and the checklist in the words that open the report."""
 
 import math
-import re
 from dataclasses import dataclass
 from typing import Any
 
@@ -104,7 +103,7 @@ def _figure(line: dict[str, Any]) -> str:
     value = line["value"]
     if not is_finite(value):
         return MISSING
-    limits = {float(limit) for limit in re.findall(r"\d+\.?\d*", line["threshold"])}
+    limits = line.get("limits", [])  # format 1 has none
     least = 4 if 1 <= value < 1.1 else 3
     digits = next((n for n in range(least, 7) if float(f"{value:.{n}g}") not in limits), least)
     return number(value, digits)

@@ -67,8 +67,8 @@ def _forest(name: str, parameter: dict[str, Any], splits: dict[str, Any]) -> Ima
     axes.set(ylim=(line - 0.7, -0.7), yticks=[], xlabel=with_unit(name, parameter["unit"]))
     axes.use_sticky_edges = False
     axes.locator_params("x", nbins=6, steps=[1, 2, 5])
-    doubt = "" if parameter["verdict"] == "identified" else f" ({parameter['verdict']})"
-    axes.set_title(name + doubt, loc="left")
+    caveat = "" if parameter["verdict"] == "identified" else f" ({parameter['verdict']})"
+    axes.set_title(name + caveat, loc="left")
     return canvas.image(drawing, f"{name} with its 90 % interval, by {', '.join(splits)}.")
 
 

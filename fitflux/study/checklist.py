@@ -4,7 +4,6 @@ from typing import Any
 
 from fitflux.inference.sampling.sampler import ESS_LIMIT, R_HAT_LIMIT
 
-_FEWEST_BLOCKS = 4.0
 _LEAST_CORRELATION, _USELESS_CORRELATION = 0.7, 0.4
 _RATIO_RANGE, _USELESS_RATIO = (0.85, 1.15), 2.0
 # Below this, a measured gradient or σ is nearly all error.
@@ -14,16 +13,29 @@ _LEAST_P = 0.01
 # Beyond this share of a constant, the correction is itself in doubt.
 _LARGEST_CORRECTION = 0.5
 
+# A relation and its limit, or the two ends of a range.
+_Limits = tuple[str | float, float]
+
+
+def _in_words(first: str | float, last: float) -> str:
+    return f"{first} {last:g}".strip() if isinstance(first, str) else f"{first:g} to {last:g}"
+
 
 def _line(
-    name: str, value: float | None, threshold: str, passed: bool, meaning: str, grave: bool = False
+    name: str,
+    value: float | None,
+    limits: _Limits,
+    passed: bool,
+    meaning: str,
+    grave: bool = False,
 ) -> dict[str, Any]:
     """``meaning`` is what a reader should conclude if the check does not pass."""
     verdict = "untested" if value is None else "pass" if passed else "fail" if grave else "warn"
     return {
         "check": name,
         "value": value,
-        "threshold": threshold,
+        "threshold": _in_words(*limits),
+        "limits": [limit for limit in limits if not isinstance(limit, str)],
         "verdict": verdict,
         "meaning": meaning if verdict in ("warn", "fail") else "",
     }
@@ -34,55 +46,59 @@ def checklist(summary: dict[str, Any]) -> list[dict[str, Any]]:
     parameters = summary["parameters"]
     r_hat = max(p["r_hat"] for p in parameters.values())
     ess = min(p["ess"] for p in parameters.values())
-    doubtful = [name for name, p in parameters.items() if p["verdict"] != "identified"]
+    unsettled_names = [name for name, p in parameters.items() if p["verdict"] != "identified"]
     unsettled = (
         "The sampler stopped at its limit, so the intervals are not reliable. Raise [sampler]"
         " max_steps."
     )
     lines = [
         _line(
-            "Largest R-hat", r_hat, f"< {R_HAT_LIMIT}", r_hat < R_HAT_LIMIT, unsettled, grave=True
+            "Largest R-hat", r_hat, ("<", R_HAT_LIMIT), r_hat < R_HAT_LIMIT, unsettled, grave=True
         ),
         _line(
             "Smallest effective sample size",
             ess,
-            f"≥ {ESS_LIMIT}",
+            ("≥", ESS_LIMIT),
             ess >= ESS_LIMIT,
             unsettled,
             grave=True,
         ),
         _line(
             "Constants not identified",
-            len(doubtful),
-            "0",
-            not doubtful,
-            f"The data do not settle {', '.join(doubtful)}.",
+            len(unsettled_names),
+            ("", 0),
+            not unsettled_names,
+            f"The data do not settle {', '.join(unsettled_names)}.",
         ),
         _line(
             "Warnings on the data and the set-up",
             len(summary["warnings"]),
-            "0",
+            ("", 0),
             not summary["warnings"],
             "Read the warnings on the data and the set-up.",
         ),
     ]
     if summary["rows"]["used"]:
-        blocks = summary["errors"]["blocks"]
-        lines.append(
-            _line(
-                "Independent blocks of time",
-                blocks,
-                f"≥ {_FEWEST_BLOCKS:g}",
-                blocks >= _FEWEST_BLOCKS,
-                "The record is too short to say how well it knows itself.",
-            )
-        )
         lines += [
+            _blocks_line(summary["errors"]),
             *_response_lines(summary),
             _correction_line(summary),
             *(_split_line(summary, name) for name in ("season", "wind sector")),
         ]
     return lines + (_skill_lines(summary) if summary["skill"] else [])
+
+
+def _blocks_line(errors: dict[str, Any]) -> dict[str, Any]:
+    blocks, needed = errors["blocks"], errors["blocks_needed"]
+    return _line(
+        "Independent blocks of time",
+        blocks,
+        ("≥", needed),
+        blocks >= needed,
+        f"The record is short for this many constants, so their intervals may be too narrow: it is"
+        f" worth {blocks:.1f} independent blocks of time and needs {needed}, which takes about"
+        f" {needed**2} days of data.",
+    )
 
 
 def _response_lines(summary: dict[str, Any]) -> list[dict[str, Any]]:
@@ -95,7 +111,7 @@ def _response_lines(summary: dict[str, Any]) -> list[dict[str, Any]]:
         _line(
             "Correlation of the measured response with the fitted one",
             worst["r"],
-            f"≥ {_LEAST_RESPONSE_CORRELATION}",
+            ("≥", _LEAST_RESPONSE_CORRELATION),
             worst["r"] >= _LEAST_RESPONSE_CORRELATION,
             f"The measured {worst['name']} hardly follows the model: check the sensor.",
             grave=True,
@@ -115,7 +131,7 @@ def _correction_line(summary: dict[str, Any]) -> dict[str, Any]:
     return _line(
         "Largest correction for driver noise, as a share",
         value,
-        f"≤ {_LARGEST_CORRECTION}",
+        ("≤", _LARGEST_CORRECTION),
         (value or 0) <= _LARGEST_CORRECTION,
         meaning,
     )
@@ -133,7 +149,7 @@ def _split_line(summary: dict[str, Any], name: str) -> dict[str, Any]:
         f"By {name}, {', '.join(drifting)} {'differ' if drifting[1:] else 'differs'} by more than"
         " the intervals allow: the value given is an average over this record."
     )
-    return _line(f"Constants agree by {name} (p)", value, f"≥ {_LEAST_P}", not drifting, meaning)
+    return _line(f"Constants agree by {name} (p)", value, ("≥", _LEAST_P), not drifting, meaning)
 
 
 def _skill_lines(summary: dict[str, Any]) -> list[dict[str, Any]]:
@@ -152,7 +168,7 @@ def _skill_lines(summary: dict[str, Any]) -> list[dict[str, Any]]:
         _line(
             f"Correlation with the measured flux, {label}",
             r,
-            f"≥ {_LEAST_CORRELATION}",
+            ("≥", _LEAST_CORRELATION),
             (r or 0) >= _LEAST_CORRELATION,
             "The method fits this site badly: single periods follow the measured flux poorly.",
             grave=(r or 0) < _USELESS_CORRELATION,
@@ -161,7 +177,7 @@ def _skill_lines(summary: dict[str, Any]) -> list[dict[str, Any]]:
         _line(
             f"Absolute error over the literature's, {label}",
             gain,
-            "≤ 1",
+            ("≤", 1),
             (gain or 0) <= 1.0005,
             "The calibrated constants do not lower the error of single periods.",
         ),
@@ -183,16 +199,16 @@ def _period_lines(scores: dict[str, Any]) -> list[dict[str, Any]]:
         _line(
             "Fluxes inside their 90 % interval, in the validation period",
             coverage,
-            f"≥ {_LEAST_PERIOD_COVERAGE}",
+            ("≥", _LEAST_PERIOD_COVERAGE),
             (coverage or 0) >= _LEAST_PERIOD_COVERAGE,
             meaning,
         ),
     ]
 
 
-def _within(value: float | None, limits: tuple[float, float]) -> tuple[float | None, str, bool]:
+def _within(value: float | None, limits: tuple[float, float]) -> tuple[float | None, _Limits, bool]:
     inside = value is not None and limits[0] <= value <= limits[1]
-    return value, f"{limits[0]} to {limits[1]}", inside
+    return value, limits, inside
 
 
 def _ratio_line(label: str, ratio: float | None, meaning: str) -> dict[str, Any]:

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from fitflux.evaluation import identifiability
+from fitflux.inference import sandwich
 from fitflux.inference.calibration import Calibration
 from fitflux.inference.posterior import Posterior
 from fitflux.inference.sampling.sampler import Samples
@@ -84,7 +85,7 @@ def profile_likelihoods(calibration: Calibration, samples: Samples) -> dict[str,
 def error_estimates(calibration: Calibration) -> dict[str, Any]:
     """``widening`` is each parameter's sd over what independent rows would give."""
     posterior, likelihood = calibration.posterior, calibration.posterior.likelihood
-    naive = np.linalg.inv(posterior.widening.naive + posterior.space.prior_precision)
+    independent = np.linalg.inv(posterior.adjustment.independent + posterior.space.prior_precision)
     responses = zip(
         likelihood.model.responses(), likelihood.errors, _correlations(posterior), strict=True
     )
@@ -95,10 +96,11 @@ def error_estimates(calibration: Calibration) -> dict[str, Any]:
         ],
         "block_days": calibration.blocks.days,
         "blocks": calibration.blocks.effective_count(likelihood.rows[TIME]),
+        "blocks_needed": sandwich.blocks_needed(likelihood.linearised(posterior.centre)),
         "widening": dict(
             zip(
                 posterior.names,
-                np.sqrt(np.diag(posterior.covariance()) / np.diag(naive)),
+                np.sqrt(np.diag(posterior.covariance()) / np.diag(independent)),
                 strict=True,
             )
         ),

@@ -19,7 +19,7 @@ from fitflux.physics.canopy import diffusivity_factor  # noqa: E402
 
 def log_density(posterior):
     """Of the probits of the unit box, where fitflux samples too."""
-    likelihood, space, widening = posterior.likelihood, posterior.space, posterior.widening
+    likelihood, space, adjustment = posterior.likelihood, posterior.space, posterior.adjustment
     s, held, nu = likelihood.prepared, space.held, likelihood.errors[0].nu
     logarithmic = np.array([p.prior == "log_uniform" for p in space.varying])
     low, high = (np.log(x, where=logarithmic, out=x.copy()) for x in (space.lower, space.upper))
@@ -42,7 +42,7 @@ def log_density(posterior):
     )
     others, dry_leaves, air = others[order], (~s.wet * s.lai)[order], s.air[order]
     observed, inverse_scale = likelihood.observed[0][order], likelihood.inverse_scales[0][order]
-    probe, peak = widening.probes[0][order], widening.at_peak[0]
+    probe, peak = adjustment.probes[0][order], adjustment.at_peak[0]
 
     def density(probits):
         warped = low + (high - low) * jax.scipy.special.ndtr(probits)
@@ -55,16 +55,16 @@ def log_density(posterior):
         stomatal = light * warmth * jnp.maximum(1 - 1e-3 * b_vpd * vpd, 0)
         total = jnp.pad(stomatal, (0, len(shut))) + dry_leaves / r_cut + others
         z = (observed - 100 * total / (1 + total * air)) * inverse_scale
-        plain = -0.5 * (nu + 1) * jnp.log1p(z * z / nu).sum()
+        unadjusted = -0.5 * (nu + 1) * jnp.log1p(z * z / nu).sum()
 
-        product, weight = z @ probe, widening.weights[0]
+        product, weight = z @ probe, adjustment.weights[0]
         pull = weight * (peak[:-1] - product[:-1])
-        move = pull @ widening.to_move
+        move = pull @ adjustment.to_move
         rest = jnp.maximum(weight * (z @ z - 2 * product[-1] + peak[-1]) - move @ pull, 1e-12)
-        factor = (move @ widening.honest @ move + rest / widening.typical) / (
-            move @ widening.naive @ move + rest
+        factor = (move @ adjustment.adjusted @ move + rest / adjustment.typical) / (
+            move @ adjustment.independent @ move + rest
         )
-        return (plain - posterior.peak) * factor - 0.5 * probits @ probits
+        return (unadjusted - posterior.peak) * factor - 0.5 * probits @ probits
 
     return density
 

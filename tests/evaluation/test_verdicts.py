@@ -199,3 +199,19 @@ def test_applying_a_poor_calibration_repeats_its_verdict():
     rng = np.random.default_rng(0)
     data = table(rng.uniform(0, 100, 960), rng.normal(50, 20, 960))
     assert "Do not rely" in fit(LINE, data).predict(data).attrs["notes"][0]
+
+
+@pytest.mark.parametrize(
+    ("kind", "model", "days", "needed", "verdict"),
+    [
+        ("mgm", {}, 21, 7, "warn"),
+        ("gradient", {"heights": [24, 30, 35]}, 21, 4, "pass"),
+    ],
+)
+def test_a_record_too_short_for_its_constants_says_so(kind, model, days, needed, verdict):
+    tower = fitflux.simulate_tower(kind, days=days, model=model)
+    quick = tower.study.updated(**QUICK, sampler={"ess": 400})
+    result = fitflux.fit(quick, data=tower.table)
+    line = result.checklist.loc["Independent blocks of time"]
+    assert (line["threshold"], line["verdict"]) == (f"≥ {needed}", verdict)
+    assert ("may be too narrow" in result.summary["verdict"]["text"]) == (verdict == "warn")

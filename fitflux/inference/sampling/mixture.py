@@ -1,4 +1,4 @@
-"""A mixture of Student-t distributions that imitates the posterior, to propose jumps from."""
+"""A mixture of Student-t distributions close to the posterior, to propose jumps from."""
 
 from typing import TypeAlias
 

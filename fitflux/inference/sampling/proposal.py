@@ -1,4 +1,4 @@
-"""Independent jumps that imitate the posterior, and how they are learned.
+"""The proposal of the independence sampler, and how it is fitted to the posterior.
 
 Everything here is in the probit of the unit box, where there are no bounds to fall off.
 """
@@ -16,9 +16,9 @@ from fitflux.inference.sampling.reparameterisation import Reparameterisation
 from fitflux.inference.sampling.surrogate import Surrogate
 
 _FALLBACK_SHARE, _WIDE_SHARE = 0.02, 0.12
-# The wide part of a proposal imitates the posterior raised to this power. It reaches the ends of
+# The wide part of a proposal follows the posterior raised to this power. It reaches the ends of
 # ridges, where a walker would otherwise stick.
-_FLATTENING = 0.4
+_WIDE_POWER = 0.4
 _FIRST_LOOK, _POINTS, _MOST_STAGES = 600, 4000, 40
 # Importance weights whose effective share is this high show a proposal that is good enough.
 _GOOD_AT_ONCE = 0.65
@@ -35,20 +35,20 @@ def in_probits(in_box: Callable[[Array], Array], probits: Array) -> Array:
 
 @dataclass(frozen=True)
 class Proposal:
-    """Jumps in straightened coordinates.
+    """Jumps in the reparameterised coordinates.
 
-    Most come from ``imitation``, if there is one. The rest come from ``fallback``, a mixture in the
-    unstraightened coordinates that reaches every known mode and all of the prior.
+    Most come from ``mixture``, if there is one. The rest come from ``fallback``, a mixture in the
+    original coordinates that reaches every known mode and all of the prior.
     """
 
     fallback: Mixture
-    imitation: Mixture | None = None
+    mixture: Mixture | None = None
     reparameterisation: Reparameterisation = field(default_factory=Reparameterisation)
 
     def draw(self, count: int, random: Random) -> Array:
-        if self.imitation is None:
+        if self.mixture is None:
             return self.fallback.draw(count, random)
-        points = self.imitation.draw(count, random)
+        points = self.mixture.draw(count, random)
         if len(falling_back := np.flatnonzero(random.random(count) < _FALLBACK_SHARE)):
             points[falling_back] = self.reparameterisation.forward(
                 self.fallback.draw(len(falling_back), random)
@@ -57,12 +57,10 @@ class Proposal:
 
     def log_density(self, straight: Array) -> Array:
         fallback = self.fallback.log_density(self.reparameterisation.inverse(straight))
-        if self.imitation is None:
+        if self.mixture is None:
             return fallback
-        imitation = self.imitation.log_density(straight)
-        return np.logaddexp(
-            np.log1p(-_FALLBACK_SHARE) + imitation, np.log(_FALLBACK_SHARE) + fallback
-        )
+        main = self.mixture.log_density(straight)
+        return np.logaddexp(np.log1p(-_FALLBACK_SHARE) + main, np.log(_FALLBACK_SHARE) + fallback)
 
     def __call__(self, current: Array, random: Random) -> tuple[Array, Array]:
         """New points and their Hastings factors, as ``emcee.moves.MHMove`` wants them."""
@@ -71,12 +69,12 @@ class Proposal:
         return proposed, before - after
 
     def refitted(self, probits: Array, rng: np.random.Generator) -> "Proposal":
-        """Leaning towards real draws, where the surrogate has misled."""
-        if self.imitation is None:
+        """Moved towards real draws, where the surrogate has misled."""
+        if self.mixture is None:
             reparameterisation = Reparameterisation(probits)
             before = Mixture.of_clouds([reparameterisation.forward(probits)]).inflated(2)
         else:
-            reparameterisation, before = self.reparameterisation, self.imitation
+            reparameterisation, before = self.reparameterisation, self.mixture
         fitted = Mixture.fitted(reparameterisation.forward(probits), rng)
         return Proposal(self.fallback, fitted.joined(before, 0.4), reparameterisation)
 
@@ -86,33 +84,33 @@ def learn(posterior: Posterior, modes: Array, rng: np.random.Generator) -> Propo
     near = Mixture.of_clouds([ndtri(posterior.scatter(mode, 1500, rng)) for mode in modes])
     anywhere = Mixture(np.ones(1), np.zeros((1, posterior.ndim)), np.eye(posterior.ndim)[None])
     proposal, surrogate = Proposal(near.joined(anywhere, 0.01)), Surrogate(posterior, rng)
-    if _will_do(proposal, surrogate, rng):
+    if _is_near_normal(proposal, surrogate, rng):
         return proposal
 
-    swarm = _Swarm(posterior, surrogate, rng)
+    particles = _Particles(posterior, surrogate, rng)
     for _ in range(_MOST_STAGES):
-        swarm.sharpen(_FLATTENING)
-        swarm.move(swarm.imitated(proposal.fallback))
-        if swarm.power >= _FLATTENING:
+        particles.temper(_WIDE_POWER)
+        particles.move(particles.fitted_proposal(proposal.fallback))
+        if particles.power >= _WIDE_POWER:
             break
-    wide = swarm.imitated(proposal.fallback)
-    swarm.sharpen(1.0)
-    swarm.move(wide)
-    straight = wide.reparameterisation.forward(swarm.points)
+    wide = particles.fitted_proposal(proposal.fallback)
+    particles.temper(1.0)
+    particles.move(wide)
+    straight = wide.reparameterisation.forward(particles.points)
     # A parameter that reaches its bound has a long tail in probits, which few points sample.
     narrow = Mixture.fitted(straight, rng).joined(
         Mixture.of_clouds([straight]).along_each_axis(4.0), 0.1
     )
-    assert wide.imitation is not None
+    assert wide.mixture is not None
     return Proposal(
-        proposal.fallback, narrow.joined(wide.imitation, _WIDE_SHARE), wide.reparameterisation
+        proposal.fallback, narrow.joined(wide.mixture, _WIDE_SHARE), wide.reparameterisation
     )
 
 
-def _will_do(normal: Proposal, surrogate: Surrogate, rng: np.random.Generator) -> bool:
+def _is_near_normal(normal: Proposal, surrogate: Surrogate, rng: np.random.Generator) -> bool:
     """Whether the posterior is near normal in its bulk, and in its tails, where walkers stick."""
     points, posterior = normal.draw(_FIRST_LOOK, rng), surrogate.posterior
-    bulk = _effective(in_probits(surrogate, points) - normal.log_density(points)) / _FIRST_LOOK
+    bulk = _effective_size(in_probits(surrogate, points) - normal.log_density(points)) / _FIRST_LOOK
     wide = posterior.scatter(posterior.centre, _FIRST_LOOK, rng, spread=1.5)
     apart = wide - posterior.centre
     parabola = -0.5 * np.vecdot(apart @ np.linalg.inv(posterior.covariance()), apart)
@@ -120,11 +118,11 @@ def _will_do(normal: Proposal, surrogate: Surrogate, rng: np.random.Generator) -
         return bool(bulk > _GOOD_AT_ONCE and np.std(surrogate(wide) - parabola) < _NEAR_PARABOLA)
 
 
-class _Swarm:
-    """Points of the prior, narrowed by stages onto the surrogate (sequential Monte Carlo).
+class _Particles:
+    """Particles of the prior, tempered by stages onto the surrogate (sequential Monte Carlo).
 
     Closing in from outside keeps the ends of a ridge, which spreading from the optimum would miss.
-    The points follow the prior times the surrogate likelihood raised to ``power``.
+    They follow the prior times the surrogate likelihood raised to ``power``.
     """
 
     def __init__(
@@ -141,10 +139,10 @@ class _Swarm:
         box = ndtr(probits)
         return self.surrogate(box) - self.space.log_prior(box)
 
-    def sharpen(self, most: float) -> None:
+    def temper(self, most: float) -> None:
         """Raise the power, at most to ``most``, as far as leaves enough points that count."""
         step, enough = most - self.power, _SURVIVORS * np.isfinite(self.likelihood).sum()
-        while _effective(step * self.likelihood) < enough:
+        while _effective_size(step * self.likelihood) < enough:
             step *= 0.6
         weights = np.cumsum(np.exp(step * (self.likelihood - self.likelihood.max())))
         chosen = np.searchsorted(
@@ -153,7 +151,7 @@ class _Swarm:
         self.points, self.likelihood = self.points[chosen], self.likelihood[chosen]
         self.power = most if step == most - self.power else self.power + step
 
-    def imitated(self, fallback: Mixture) -> Proposal:
+    def fitted_proposal(self, fallback: Mixture) -> Proposal:
         reparameterisation = Reparameterisation(self.points)
         fitted = Mixture.fitted(reparameterisation.forward(self.points), self.rng)
         return Proposal(fallback, fitted.joined(fitted.inflated(_REACH), 0.15), reparameterisation)
@@ -181,6 +179,6 @@ class _Swarm:
                 return
 
 
-def _effective(log_weights: Array) -> float:
+def _effective_size(log_weights: Array) -> float:
     weights = np.exp(log_weights - log_weights.max())
     return float(weights.sum() ** 2 / (weights @ weights))

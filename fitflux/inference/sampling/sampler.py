@@ -1,9 +1,9 @@
 """emcee, run until it has converged.
 
-Most moves are independent jumps from a mixture that imitates the posterior, which give nearly
-a new draw for each evaluation. The rest are differential evolution, which needs no imitation and
-so covers what the mixture gets wrong. The mixture is refitted during warm-up only. Walkers move
-in the probit of the unit box, where there are no bounds to fall off.
+Most moves are independence Metropolis-Hastings jumps from a mixture fitted to the posterior, which
+give nearly a new draw for each evaluation. The rest are differential evolution, which covers what
+the mixture gets wrong. The mixture is refitted during warm-up only. Walkers move in the probit of
+the unit box, where there are no bounds to fall off.
 """
 
 import os

@@ -1,7 +1,7 @@
-"""A cheap likeness of the posterior, from which the sampler learns where to jump.
+"""A cheap approximation to the posterior, from which the sampler learns where to jump.
 
 It looks at a few rows only, and asks how far the fitted response has moved on them. No draw is
-ever accepted on its word, so its errors cost time and not accuracy.
+ever accepted by it, so its errors cost time and not accuracy.
 """
 
 import numpy as np
@@ -25,7 +25,7 @@ class Surrogate:
 
         # The rows that say most are the likeliest to be picked, and each stands for 1/chance rows.
         count = len(likelihood.rows[TIME])
-        covariance = np.linalg.inv(posterior.widening.naive)
+        covariance = np.linalg.inv(posterior.adjustment.independent)
         leverage = sum(
             (((covariance @ p.slopes) * p.slopes).sum(axis=0) for p in parts if p.timed),
             np.zeros(count),
@@ -62,7 +62,7 @@ class Surrogate:
         )
 
     def __call__(self, box: Array) -> Array:
-        widening, result = self.posterior.widening, np.full(len(box), -np.inf)
+        adjustment, result = self.posterior.adjustment, np.full(len(box), -np.inf)
         valid = np.flatnonzero(self.posterior.likelihood.valid(box))
         for first in range(0, len(valid), _POINTS_AT_ONCE):
             members = valid[first : first + _POINTS_AT_ONCE]
@@ -71,6 +71,9 @@ class Surrogate:
                 pull = change @ self._slopes.T
                 move = pull @ self._to_move
                 rest = np.vecdot(change, change) - np.vecdot(move, pull)
-                fall = 0.5 * (np.vecdot(move @ widening.naive, move) + rest) - move @ self._gradient
-                result[members] = -fall * widening.factor_of(move, rest)
+                fall = (
+                    0.5 * (np.vecdot(move @ adjustment.independent, move) + rest)
+                    - move @ self._gradient
+                )
+                result[members] = -fall * adjustment.factor_of(move, rest)
         return np.where(np.isnan(result), -np.inf, result) + self.posterior.space.log_prior(box)
