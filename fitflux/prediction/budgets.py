@@ -6,7 +6,7 @@ import pandas as pd
 from fitflux.arrays import Array
 from fitflux.prediction.flux_rows import SOURCES, TURBULENCE
 from fitflux.prediction.prediction import UNTESTED_BIAS, Prediction, PredictiveErrors
-from fitflux.tower.rows import MIDDLE, Rows, hours_since_epoch
+from fitflux.tower.rows import MIDDLE, Rows, hours_since_epoch, period_seconds
 from fitflux.tower.scalars import Scalar
 
 _SECONDS_IN_A_YEAR = 365.25 * 86400
@@ -30,7 +30,7 @@ def budgets(
     rows could as well have had.
     """
     assert spread.persistence is not None
-    seconds, known = step.total_seconds(), np.isfinite(prediction.flux)
+    seconds, known = period_seconds(rows), np.isfinite(prediction.flux)
     per_row = scalar.total_per_second(rows.get("TA", 15.0)) * seconds
     amounts, half_widths = (
         prediction.flux * per_row,
@@ -43,7 +43,8 @@ def budgets(
     lasting = np.abs(amounts) * biases[rows[TURBULENCE]]
 
     times = pd.DatetimeIndex(rows[MIDDLE])
-    spans = [("total", times[0] - step / 2, times[-1] + step / 2)]
+    halves = pd.to_timedelta(seconds[[0, -1]] / 2, "s")
+    spans = [("total", times[0] - halves[0], times[-1] + halves[1])]
     for name, frequency in (("month", "M"), ("day", "D")):
         periods = pd.period_range(times[0], times[-1], freq=frequency)
         spans += [(name, period.start_time, (period + 1).start_time) for period in periods]
@@ -53,7 +54,7 @@ def budgets(
         inside = inside[known[inside]]
         total = amounts[inside].sum() if len(inside) else np.nan
         variance = spread.persistence.variance_of_sum(
-            hours[inside], half_widths[inside], seconds / 3600
+            hours[inside], half_widths[inside], step / pd.Timedelta(hours=1)
         )
         reach = 1.645 * np.sqrt(
             variance + moves[:, inside].sum(axis=1).var() + lasting[inside].sum() ** 2
@@ -68,9 +69,9 @@ def budgets(
                 "low": total - reach + shift.min(initial=0.0),
                 "high": total + reach + shift.max(initial=0.0),
                 "unit": scalar.total_unit,
-                "coverage": len(inside) * step / (end - start),
+                "coverage": seconds[inside].sum() / (end - start).total_seconds(),
                 "flagged": flagged[inside].mean() if len(inside) else np.nan,
-                "per_year": total / max(len(inside), 1) / seconds * _SECONDS_IN_A_YEAR,
+                "per_year": total / max(seconds[inside].sum(), 1) * _SECONDS_IN_A_YEAR,
                 "total_untamed": untamed[inside].sum() if len(inside) else np.nan,
             }
         )

@@ -83,6 +83,8 @@ def columns_for_flux(
         rows[TURBULENCE][filled] = number
         for name in fillable:
             rows[name] = np.where(filled & np.isnan(rows[name]), found[name], rows[name])
+    if tried:
+        derived.sources |= turbulence.stuck_sensors(table, model.site)
     if absent := [name for name in fillable if np.isnan(rows[name]).all()]:
         raise InputError(
             f"{', '.join(table.attrs.get('files') or ['the table'])} has no {' or '.join(absent)}, "

@@ -73,6 +73,8 @@ def reason_in_words(reason: str, setting: Any = None) -> str:
         return f"{reason.removeprefix('ranges.')} outside {_setting(setting)}"
     if kind == "missing":
         return f"no measured {column}"
+    if kind == "stuck":
+        return f"{column} stuck at one value"
     if kind == "impossible":
         return f"{column} outside its physical range"
     return _OTHERS.get(reason, reason)

@@ -21,6 +21,7 @@ from fitflux.study.drops import sort_rows, undefined_rows
 from fitflux.tower import screens
 from fitflux.tower.checks import Finding, check_table
 from fitflux.tower.derived_columns import DerivedColumns, latent_heat_note, origin_of
+from fitflux.tower.lookalikes import idle_screen_warnings
 from fitflux.tower.rows import TIME, Rows, random_error_column, take
 from fitflux.tower.screens import Rule
 
@@ -157,6 +158,8 @@ def prepare(study: Study, data: Any = None, *, need_flux: bool = True) -> Proble
         model = model.adapted(table, varying)
         space, rules = build_space(study, model), screen_rules(study, model)
         with_flux = need_flux or DerivedColumns(table, model.site).finds(model.flux_column)
+        preset = study.screen.from_preset(model.scalar)
+        rules = screens.available(rules, preset, DerivedColumns(table, model.site))
         derived, required = _required_columns(model, rules, table, with_flux)
         rows = derived.rows
         found = _checked(table, study, derived.sources)
@@ -167,6 +170,7 @@ def prepare(study: Study, data: Any = None, *, need_flux: bool = True) -> Proble
     warnings = [f.message for f in found if _serious(f)]
     warnings += _screen_warnings(model, rules, used, reasons)
     warnings += disagreements(model, study.parameters)
+    warnings += idle_screen_warnings(rules, rows, table)
     published = any(p.literature is not None for p in space.parameters)
     notes = [
         *table.attrs.get("notes", []),
@@ -178,7 +182,7 @@ def prepare(study: Study, data: Any = None, *, need_flux: bool = True) -> Proble
         *screens.idle_notes(rules, rows),
     ]
     return Problem(
-        _written_out(study, model, space),
+        _written_out(study, model, space, preset - {rule.name for rule in rules}),
         table,
         model,
         space,
@@ -269,11 +273,13 @@ def _in_response(model: Model, rows: Rows, column: str) -> bool:
     )
 
 
-def _written_out(study: Study, model: Model, space: Space) -> Study:
+def _written_out(study: Study, model: Model, space: Space, left_out: set[str]) -> Study:
+    """The screens that were ``left_out`` stay unstated: a stated one must have its column."""
+    screen = study.screen.over(model.default_screen(), model.scalar)
     sections = {
         "title": study.title
         or f"The {model.title}" + (f" for {model.scalar.label}" if model.predicts_flux else ""),
-        "screen": study.screen.over(model.default_screen(), model.scalar),
+        "screen": screen.model_copy(update=dict.fromkeys(left_out)),
         "model": model.options.model_dump(mode="json", exclude_none=True),
         "parameters": {p.name: ParameterSpec.of(p) for p in space.parameters},
     }

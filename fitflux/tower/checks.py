@@ -7,13 +7,16 @@ import numpy as np
 import pandas as pd
 
 from fitflux.arrays import Array
-from fitflux.tower.derived_columns import period_of
+from fitflux.physics import air
+from fitflux.physics.constants import ZERO_CELSIUS
+from fitflux.tower.stuck import flat_runs, is_stepped
 from fitflux.tower.sun import cos_zenith
-from fitflux.tower.variables import INDEX, Variable, split_name, variable_of
+from fitflux.tower.table import attrs_of, has, period_lengths, period_of
+from fitflux.tower.variables import INDEX, Variable, levels, split_name, variable_of
 
 # Units that a column is often in by mistake, with the scale and offset to the table's unit.
 _MISTAKES: dict[str, list[tuple[str, float, float]]] = {
-    "°C": [("K", 1, -273.15), ("degF", 5 / 9, -160 / 9)],
+    "°C": [("K", 1, -ZERO_CELSIUS), ("degF", 5 / 9, -160 / 9)],
     "kPa": [("hPa", 0.1, 0), ("Pa", 1e-3, 0), ("bar", 100, 0)],
     "hPa": [("Pa", 0.01, 0)],
     "%": [("fraction", 100, 0)],
@@ -35,7 +38,7 @@ class Finding:
 
     column: str
     message: str
-    kind: Literal["unit", "mark", "values", "sign", "clock"]
+    kind: Literal["unit", "mark", "values", "stuck", "sign", "clock"]
     share: float = 1.0
 
     @property
@@ -51,16 +54,19 @@ def check_table(
     longitude: float | None = None,
     utc_offset: float | None = None,
 ) -> list[Finding]:
-    """Look for impossible values, wrong units, reversed fluxes and a wrong clock.
+    """Look for impossible values, wrong units, stuck sensors, reversed fluxes and a wrong clock.
 
     Site facts [degrees north, degrees east, hours] default to those that the file gave.
     """
-    site = table.attrs.get("site", {})
+    site = attrs_of(table).get("site", {})
     findings = check_units(table)
     wrong = {finding.column for finding in findings}
+    lengths = period_lengths(table)
     for column, variable in _recognised(table):
         if column not in wrong:
-            findings += _marks(table[column], variable) + _impossible(table[column], variable)
+            marks = _marks(table[column], variable)
+            findings += marks + _impossible(table[column], variable)
+            findings += [] if marks else _stuck(table[column], lengths)
     findings += _reversed_fluxes(table)
     if utc_offset is not None and (stated := site.get("utc_offset", utc_offset)) != utc_offset:
         message = (
@@ -95,7 +101,7 @@ def check_units(table: pd.DataFrame) -> list[Finding]:
             ]
             fact = f"has a median of {median:.4g}, which cannot be in {variable.unit}"
             findings.append(_wrong_unit(column, fact, fits[0] if fits else None))
-        elif column == "VPD" and (fact := _vpd_in_kpa(table, values)):
+        elif variable.name == "VPD" and (fact := _vpd_in_kpa(table, column, values)):
             findings.append(_wrong_unit(column, fact, "kPa"))
     return findings
 
@@ -123,22 +129,35 @@ def _wrong_unit(column: str, fact: str, likely: str | None) -> Finding:
     return Finding(column, f"{column} {fact}. {guess} State it in [data.columns]: {entry}", "unit")
 
 
-def _vpd_in_kpa(table: pd.DataFrame, vpd: Array) -> str:
+def _vpd_in_kpa(table: pd.DataFrame, column: str, vpd: Array) -> str:
     """VPD in kPa lies within the range of hPa, so it is held against temperature and humidity."""
-    if "TA" not in table:
-        return ""
+    place, stride = split_name(column)[1], _stride(len(table))
 
-    def sample(column: str) -> Array:
-        return np.asarray(table[column].to_numpy(dtype=float)[:: _stride(len(table))])
+    def sample(*names: str) -> Array:
+        name = next((n for n in names if has(table, n) and table[n].dtype.kind in "fiu"), None)
+        return np.asarray(table[name].to_numpy(float) if name else np.full(len(table), np.nan))[
+            ::stride
+        ]
 
-    celsius, given = sample("TA"), sample("VPD")
+    given, humidity = sample(column), sample(f"RH{place}") / 100
+    if not (humidity > 0.015).any():
+        humidity = np.full(len(given), np.nan)
+    celsius = sample(f"TA{place}", "TA", *levels(table.columns, "TA").values(), "T_SONIC")
+    if np.isnan(celsius).all():
+        stated = attrs_of(table).get("settings", {}).get("columns", {}).get(column, {})
+        # VPD/(1 − RH) is the saturation vapour pressure, which tells the temperature.
+        implied = given / np.where(humidity < 0.9, 1 - humidity, np.nan)
+        implied = implied[np.isfinite(implied)]
+        freezing = air.saturation_vapour_pressure(ZERO_CELSIUS) / 100
+        if "unit" in stated or len(implied) < 3 or np.quantile(implied, 0.9) > freezing:
+            return ""
+        return "would in hPa, at this RH, mean air that is always below freezing"
     celsius = np.where((np.abs(celsius) <= 60) & ~np.isnan(given), celsius, np.nan)
-    saturation = 6.112 * np.exp(17.62 * celsius / (243.12 + celsius))
-    if "RH" in table and (sample("RH") > 1.5).any():
-        expected = saturation * (1 - sample("RH") / 100)
-        if (dry := expected > 1).sum() >= 3:
-            tenth = 0.06 < np.median(given[dry] / expected[dry]) < 0.16
-            return "is a tenth of what TA and RH give in hPa" if tenth else ""
+    saturation = air.saturation_vapour_pressure(celsius + ZERO_CELSIUS) / 100
+    expected = air.vpd_from_relative_humidity(humidity, celsius + ZERO_CELSIUS) / 100
+    if (dry := np.asarray(expected > 1)).sum() >= 3:
+        tenth = 0.06 < np.median((given / np.where(dry, expected, 1))[dry]) < 0.16
+        return "is a tenth of what TA and RH give in hPa" if tenth else ""
     # No site keeps its air above 88 % humidity through a week of warm afternoons.
     deficit = (given / saturation)[celsius > 10]
     if len(deficit) >= 7 * _ENOUGH and vpd.max() > 0.3 and np.quantile(deficit, 0.99) < 0.105:
@@ -175,6 +194,19 @@ def _impossible(values: pd.Series, variable: Variable) -> list[Finding]:
         f"{bad.index[worst]:%Y-%m-%d %H:%M}). The likely cause is {cause}."
     )
     return [Finding(str(values.name), message, "values", len(bad) / int(values.count()))]
+
+
+def _stuck(series: pd.Series, lengths: Array) -> list[Finding]:
+    column, values = str(series.name), series.to_numpy(float)
+    flat = series[flat_runs(column, values, series.index.to_numpy(), lengths)]
+    if flat.empty or is_stepped(values):
+        return []
+    message = (
+        f"{column} is stuck at one value in {len(flat):,} of {series.count():,} rows, first at "
+        f"{flat.iloc[0]:.5g} from {flat.index[0]:%Y-%m-%d %H:%M} and last at "
+        f"{flat.index[-1]:%Y-%m-%d %H:%M}. Those values are left out."
+    )
+    return [Finding(column, message, "stuck", len(flat) / int(series.count()))]
 
 
 def _daylight(table: pd.DataFrame) -> tuple[str, pd.Series] | None:

@@ -9,30 +9,28 @@ from fitflux.arrays import Array
 from fitflux.errors import InputError, did_you_mean
 from fitflux.physics import air
 from fitflux.physics.constants import ZERO_CELSIUS
-from fitflux.tower.rows import COS_ZENITH, LE_FOR_L, MIDDLE, RAIN_LAST_DAY, TIME, TREND, Rows
+from fitflux.tower.rows import (
+    COS_ZENITH,
+    LE_FOR_L,
+    MIDDLE,
+    RAIN_LAST_DAY,
+    STUCK,
+    TIME,
+    TREND,
+    Rows,
+)
 from fitflux.tower.site import Site
+from fitflux.tower.stuck import flat_runs, is_stepped
 from fitflux.tower.sun import cos_zenith
-from fitflux.tower.variables import levels, variable_of
+from fitflux.tower.table import has as has
+from fitflux.tower.table import origin_of as origin_of
+from fitflux.tower.table import period_lengths
+from fitflux.tower.table import period_of as period_of
+from fitflux.tower.variables import FLUXES, levels, split_name, variable_of
 
 # 0 where the latent heat flux in L was measured, 1 where gap-filled, 2 where there is none.
 LE_ORIGIN = "LE_ORIGIN"
-
-
-def period_of(table: pd.DataFrame) -> pd.Timedelta:
-    """The length of one row's period."""
-    if minutes := table.attrs.get("step_minutes"):
-        return pd.Timedelta(minutes=minutes)
-    return table.index.to_series().diff().median() if len(table) > 1 else pd.Timedelta(minutes=30)
-
-
-def origin_of(table: pd.DataFrame) -> str:
-    """The table's files, for a message."""
-    return ", ".join(table.attrs.get("files") or ["the table"])
-
-
-def has(table: pd.DataFrame, column: str) -> bool:
-    """Whether the table holds any value under this name."""
-    return column in table and bool(table[column].notna().any())
+_IN_SOIL = ("TS", "G", "SWC")
 
 
 def impossible(name: str, values: Array) -> Array:
@@ -57,11 +55,12 @@ def _possible(name: str, values: Array) -> Array:
 
 
 def unusable(rows: Rows, columns: Iterable[str]) -> list[tuple[str, Array]]:
-    """For each column, the rows where it is missing and those where it is impossible."""
+    """For each column, the rows where its sensor is stuck, it is missing or it is impossible."""
     return [
         test
         for name in columns
         for test in (
+            (f"stuck {name}", rows.get(name + STUCK, np.zeros(len(rows[name]))) > 0),
             (f"missing {name}", np.isnan(rows[name])),
             (f"impossible {name}", impossible(name, rows[name])),
         )
@@ -76,15 +75,17 @@ class DerivedColumns:
         self.notes: list[str] = []
         self.sources: set[str] = set()
         end = table.index.to_numpy("datetime64[s]")
-        half = (period_of(table) / 2).to_timedelta64().astype("timedelta64[s]")
-        self.rows: Rows = {TIME: end, MIDDLE: end - half}
+        self._lengths = period_lengths(table)
+        self.rows: Rows = {TIME: end, MIDDLE: end - self._lengths // 2}
+        # Where a sensor is stuck, among those that the column being sought comes from.
+        self._stuck = np.zeros(len(table), bool)
 
     def require(self, columns: Iterable[str], user: str) -> None:
         """``user`` says what needs them, for the error if one is not to be had."""
         for name in columns:
             if name in (TIME, MIDDLE):
                 raise InputError(f"{name} is the clock, and {user} needs numbers. Name another.")
-            if (values := self._find(name, user)) is None:
+            if (values := self._gather(name, user)) is None:
                 raise InputError(self._absence(name, user))
             self.rows[name] = values
 
@@ -92,7 +93,7 @@ class DerivedColumns:
         """Columns that may be absent. They are NaN there, and where their value is impossible."""
         for name in (name for name in columns if name not in self.rows):
             try:
-                values = self._find(name, "")
+                values = self._gather(name, "")
             except InputError:
                 values = None
             if values is None:
@@ -104,8 +105,17 @@ class DerivedColumns:
         values = self._find(name, "")
         return values is not None and bool(np.isfinite(values).any())
 
+    def _gather(self, name: str, user: str) -> Array | None:
+        """`_find` a column, and record the rows that it loses to a stuck sensor."""
+        self._stuck = np.zeros(len(self.table), bool)
+        values = self._find(name, user)
+        if values is not None and (lost := self._stuck & np.isnan(values)).any():
+            self.rows[name + STUCK] = lost.astype(float)
+        return values
+
     def _find(self, name: str, user: str) -> Array | None:
         if name in self.rows:
+            self._stuck |= self.rows.get(name + STUCK, 0) > 0
             return self.rows[name]
         if name == COS_ZENITH:
             place = [
@@ -121,6 +131,8 @@ class DerivedColumns:
             return self._leaf_area(user)
         if name.endswith(TREND):
             return self._trend(name.removesuffix(TREND), user)
+        if companion := self._companion(name):
+            return self._own(companion)
         if has(self.table, name):
             return self._own(name)
         stand_in = self._stand_in(name)
@@ -134,25 +146,50 @@ class DerivedColumns:
     def _own(self, name: str) -> Array:
         self.sources.add(name)
         try:
-            return self.table[name].to_numpy(float, na_value=np.nan)
+            values = self.table[name].to_numpy(float, na_value=np.nan)
         except (TypeError, ValueError):
             raise InputError(f"column {name} holds text, not numbers. Name another.") from None
+        stuck = flat_runs(name, values, self.rows[TIME], self._lengths)
+        if stuck.any() and is_stepped(values):
+            self._say(
+                f"{name} never varies from row to row, so it is taken as an assumed value or a "
+                "slow sampler's, and kept. If it is a sensor's, that sensor is stuck."
+            )
+            return values
+        self._stuck |= stuck
+        return np.where(stuck, np.nan, values)
 
     def _say(self, note: str) -> None:
         if note not in self.notes:
             self.notes.append(note)
 
-    def _stand_in(self, name: str) -> Array | None:
+    def _other_column(self, name: str) -> str | None:
+        """The column that stands in for an absent one: NEE for FC, or the nearest level."""
         if name == "FC" and has(self.table, "NEE"):
+            return "NEE"
+        profile = {z: c for z, c in levels(self.table.columns, name).items() if has(self.table, c)}
+        # The levels of a variable in the soil are depths.
+        target = 0.0 if name in _IN_SOIL else self.site.measurement_height or max(profile or [0.0])
+        return profile[min(profile, key=lambda z: abs(z - target))] if profile else None
+
+    def _companion(self, name: str) -> str | None:
+        """For a flux's flag or random error, that of the column that stands in for the flux."""
+        flux, _, kind = name.rpartition("_")
+        if kind not in ("QC", "RANDUNC") or flux not in FLUXES or has(self.table, flux):
+            return None
+        base, place = split_name(self._other_column(flux) or flux)
+        return own if has(self.table, own := f"{base}_{kind}{place}") else None
+
+    def _stand_in(self, name: str) -> Array | None:
+        flux, _, kind = name.rpartition("_")
+        if kind in ("QC", "RANDUNC") and not has(self.table, flux):
+            return None  # another level's says nothing of the level that stands in for the flux
+        if (other := self._other_column(name)) == "NEE":
             self._say("The file has no FC, so measured NEE stands in for it. NEE includes storage.")
-            return self._own("NEE")
-        if profile := {
-            z: c for z, c in levels(self.table.columns, name).items() if has(self.table, c)
-        }:
-            target = self.site.measurement_height or max(profile)
-            nearest = profile[min(profile, key=lambda height: abs(height - target))]
-            self._say(f"The file has no {name}, so the nearest level, {nearest}, stands in for it.")
-            return self._own(nearest)
+            return self._own(other)
+        if other:
+            self._say(f"The file has no {name}, so the nearest level, {other}, stands in for it.")
+            return self._own(other)
         if name == "PA" and self.site.elevation is not None:
             self._say(
                 "The file has no PA, so the standard pressure at the site's elevation is used."
@@ -165,7 +202,7 @@ class DerivedColumns:
 
     def _humidity(self, name: str) -> Array | None:
         other = "RH" if name == "VPD" else "VPD"
-        if not has(self.table, other) and not levels(self.table.columns, other):
+        if not has(self.table, other) and not self._other_column(other):
             return self._humidity_from_vapour(name)
         ta, known = self._find("TA", ""), self._find(other, "")
         if ta is None or known is None:

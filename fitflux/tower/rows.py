@@ -23,6 +23,8 @@ COS_ZENITH = "COS_ZENITH"
 RAIN_LAST_DAY = "P_LAST_DAY"
 # After a column's name: its change each second.
 TREND = "_TREND"
+# After a column's name: 1 where it was left out because a sensor is stuck. Absent if none is.
+STUCK = "_STUCK"
 
 # What the Obukhov length is worked out from.
 STABILITY_COLUMNS = ("USTAR", "H", "TA", "PA", LE_FOR_L)
@@ -40,6 +42,11 @@ def random_error_column(column: str) -> str:
 
 def hour_of_day(rows: Rows) -> Array:
     return (rows[MIDDLE] - rows[MIDDLE].astype("datetime64[D]")) / np.timedelta64(1, "h")
+
+
+def period_seconds(rows: Rows) -> Array:
+    """The length of each row's own period."""
+    return 2 * (rows[TIME] - rows[MIDDLE]) / np.timedelta64(1, "s")
 
 
 def hours_since_epoch(rows: Rows) -> Array:

@@ -104,14 +104,18 @@ _SLIPS = {
     slip: name
     for name, slips in {
         "heat": "h t ta temp temperature sensible het heet",
-        "h2o": "h20 le q water vapour vapor latent humidity",
+        "h2o": "h20 le q et water vapour vapor latent humidity moisture evaporation",
         "co2": "c02 fc nee carbon",
         "o3": "03 fo3 ozone",
         "ch4": "methane",
         "nh3": "ammonia",
+        "so2": "s02",
+        "no2": "n02",
+        "n2o": "n20",
     }.items()
     for slip in slips.split()
 }
+_MOMENTUM = ("momentum", "tau", "stress", "ustar", "u*", "u", "wind", "ws", "drag")
 
 
 def scalar_named(name: str) -> Scalar:
@@ -119,6 +123,11 @@ def scalar_named(name: str) -> Scalar:
     key = name.strip().lower()
     if key in SCALARS:
         return SCALARS[key]
+    if key in _MOMENTUM:
+        raise InputError(
+            f"{name!r} is not a scalar: the flux of momentum goes with the wind profile. Fit that "
+            f'with [model] kind = "wind", or use one of {", ".join(SCALARS)}.'
+        )
     shuffled = next((known for known in SCALARS if sorted(known) == sorted(key)), None)
     meant = _SLIPS.get(key, shuffled)
     if meant or not re.fullmatch(r"[a-z][a-z0-9]*", key):

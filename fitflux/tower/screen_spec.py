@@ -60,6 +60,11 @@ class Screen(BaseModel):
         stated = self.model_dump(exclude_none=True)
         return Screen(**{**defaults, **_preset(self.preset, scalar), **stated})
 
+    def from_preset(self, scalar: Scalar) -> set[str]:
+        """The keys that the preset alone turns on."""
+        keys = {*_preset(self.preset, scalar), *filter(None, [self.implied()])}
+        return {key for key in keys if getattr(self, key) is None}
+
     def implied(self) -> str | None:
         """The preset's screen on the profile, unless its key is stated."""
         key = _ON_THE_PROFILE.get(self.preset or "")

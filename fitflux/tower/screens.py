@@ -9,6 +9,7 @@ from fitflux.arrays import Array
 from fitflux.errors import InputError
 from fitflux.physics import air, canopy, gradient
 from fitflux.physics.stability import FUNCTION_SETS
+from fitflux.tower.derived_columns import DerivedColumns
 from fitflux.tower.rows import (
     COS_ZENITH,
     RAIN_LAST_DAY,
@@ -78,8 +79,7 @@ def rules(
     if (implied := screen.implied()) and len(heights) > 1:
         on[implied] = True
     elif implied:
-        note = f"The preset's screen {implied} is left out: this model has no heights."
-        left_out.append(Rule("preset", lambda rows: np.zeros(len(rows[TIME]), bool), idle=note))
+        left_out.append(_left_out(implied, "this model has no heights"))
     level, qc = scalar.concentration, f"{scalar.flux}_QC"
     if "zeta" in on:
         site.flux_height_above_d("[screen] zeta")
@@ -170,6 +170,27 @@ def rules(
     ]
     ranges = [_range_rule(name, limits) for name, limits in on.get("ranges", {}).items()]
     return [rule for rule in every if rule.name in on] + ranges + left_out
+
+
+def _left_out(key: str, why: str) -> Rule:
+    note = f"The preset's screen {key} is left out: {why}."
+    return Rule("preset", lambda rows: np.zeros(len(rows[TIME]), bool), idle=note)
+
+
+def available(active: list[Rule], preset: set[str], derived: DerivedColumns) -> list[Rule]:
+    """The rules, with a note in place of each of the ``preset``'s that lacks what it needs."""
+
+    def lack(rule: Rule) -> str:
+        try:
+            absent = [name for name in rule.columns if not derived.finds(name)]
+        except InputError:
+            return "[site] needs latitude, longitude and utc_offset for it"
+        return f"the file has no {' or '.join(absent)}" if absent else ""
+
+    return [
+        _left_out(rule.name, why) if rule.name in preset and (why := lack(rule)) else rule
+        for rule in active
+    ]
 
 
 def idle_notes(active: list[Rule], rows: Rows) -> list[str]:

@@ -1,6 +1,7 @@
 """u* and H for a tower with no eddy covariance: from its profiles, or from its variances."""
 
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -8,10 +9,10 @@ import pandas as pd
 from fitflux.arrays import Array
 from fitflux.errors import InputError
 from fitflux.physics import air, gradient, variance
-from fitflux.physics.constants import ZERO_CELSIUS
+from fitflux.physics.constants import KAPPA, ZERO_CELSIUS
 from fitflux.physics.stability import FUNCTION_SETS, wind_profile
 from fitflux.tower.derived_columns import DerivedColumns, first_sound, has
-from fitflux.tower.rows import STABILITY_COLUMNS, Rows, inverse_length
+from fitflux.tower.rows import STABILITY_COLUMNS, STUCK, Rows, inverse_length
 from fitflux.tower.scalars import HEAT
 from fitflux.tower.site import Site
 from fitflux.tower.variables import level_name, levels
@@ -59,6 +60,15 @@ def _above_canopy(table: pd.DataFrame, site: Site, base: str) -> dict[float, str
 def _anemometers(table: pd.DataFrame, site: Site) -> dict[float, str]:
     own = {site.measurement_height: "WS"} if site.measurement_height and has(table, "WS") else {}
     return dict(sorted((own | _above_canopy(table, site, "WS")).items()))
+
+
+def stuck_sensors(table: pd.DataFrame, site: Site) -> set[str]:
+    """Of the columns that u* and H can come from, those in which a sensor is stuck for a time."""
+    names = ["W_SIGMA", HEAT.sigma, *filter(None, [first_sound(table, DAYLIGHT_COLUMNS)])]
+    with suppress(InputError):
+        names += [*_anemometers(table, site).values(), *_above_canopy(table, site, "TA").values()]
+    rows = _columns(table, site, names)
+    return {name for name in names if name + STUCK in rows}
 
 
 def fitted_roughness(table: pd.DataFrame, site: Site) -> dict[str, float]:
@@ -122,15 +132,19 @@ def from_profiles(
         air.potential_temperature(rows[level_name("TA", z)] + ZERO_CELSIUS, z)
         for z in (lower, upper)
     ]
+    # A z0 and a measured u* go with κ = 0.4. Only Φ/κ matters for heat, so a function set with a
+    # κ of its own has alpha and beta scaled to match.
+    functions = FUNCTION_SETS[constants.functions]
+    scale = KAPPA / functions.kappa
     solved = gradient.turbulence_from_profiles(
         shear,
         wind_heights,
         theta[1] - theta[0] - constants.offset,
         (lower - d, upper - d),
         theta[0],
-        constants.alpha,
-        constants.beta,
-        FUNCTION_SETS[constants.functions],
+        constants.alpha * scale,
+        constants.beta * scale,
+        replace(functions, kappa=KAPPA),
     )
     return solved.ustar, solved.heat_flux * HEAT.flux_per_kinematic(rows["TA"], rows["PA"])
 

@@ -6,6 +6,8 @@ from dataclasses import dataclass, replace
 from math import inf
 
 INDEX = "TIMESTAMP_END"
+# A column only of tables whose periods differ in length.
+PERIOD = "PERIOD_MINUTES"
 
 # Molar masses [g mol⁻¹]. The mass of NOx and NOy is by convention that of NO₂.
 MOLAR_MASS = {
@@ -77,6 +79,7 @@ _MEASURED = [
     Variable("VPD", "hPa", -5, 150, "vapour pressure deficit", (-5, 70)),
     Variable("RH", "%", 0, 110, "relative humidity", (1.5, 110)),
     Variable("P", "mm", 0, 300, "precipitation in the period"),
+    Variable(PERIOD, "min", 0, 1440, "length of the period"),
     Variable("LAI", "m² m⁻²", 0, 25, "leaf area index"),
     Variable("CO2", _PPM, 150, 3000, "CO₂ mole fraction", (250, 680), "CO2"),
     Variable("CO2_SIGMA", _PPM, 0, 500, "σ of CO₂", gas="CO2"),

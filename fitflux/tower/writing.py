@@ -9,7 +9,8 @@ from typing import Any
 import pandas as pd
 
 from fitflux.errors import InputError
-from fitflux.tower.variables import FLUX_OF_GAS, INDEX
+from fitflux.tower.table import attrs_of, period_lengths
+from fitflux.tower.variables import FLUX_OF_GAS, INDEX, PERIOD
 
 # Text that already has apostrophes before the sign gets one more, so that reading can undo it.
 # A bare percentage, such as a sensitivity table's step, is a number and not a formula.
@@ -40,14 +41,15 @@ def csv_text(frame: pd.DataFrame, *, index: bool) -> str:
 
 def table_text(table: pd.DataFrame) -> str:
     """A tower table as CSV that `read` reads back."""
-    frame = table.rename_axis(INDEX).reset_index()
-    if step := table.attrs.get("step_minutes"):
-        frame.insert(0, "TIMESTAMP_START", frame[INDEX] - pd.Timedelta(minutes=step))
+    attrs = attrs_of(table)
+    frame = table.rename_axis(INDEX).reset_index().drop(columns=PERIOD, errors="ignore")
+    if attrs.get("step_minutes") or PERIOD in table:
+        frame.insert(0, "TIMESTAMP_START", frame[INDEX] - period_lengths(table))
     # In a file, the column of the uncorrected flux is what marks a σ as that of a density.
     for gas, flux in FLUX_OF_GAS.items():
-        if f"{gas}_SIGMA" in table.attrs.get("density_sigma", ()):
+        if f"{gas}_SIGMA" in attrs.get("density_sigma", ()):
             frame[f"{flux}_UNCORR"] = frame.get(f"{flux}_UNCORR", float("nan"))
-    mark = f"{SIMULATED_MARK}\n" if table.attrs.get("format") == "simulated" else ""
+    mark = f"{SIMULATED_MARK}\n" if attrs.get("format") == "simulated" else ""
     return mark + csv_text(frame, index=False)
 
 

@@ -1,6 +1,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from made_towers import table_of
 from tower_files import air
 
 from fitflux.readers.describe import describe
@@ -67,3 +68,13 @@ def test_describe(week):
     assert facts["gaps"] == {"count": 1, "periods": 4, "longest_hours": 2}
     assert pd.Timestamp(facts["start"]) == week.index[0]
     assert (facts["columns"]["WS"]["share"], facts["unknown"]) == (0, ["other"])
+
+
+@pytest.mark.parametrize("others", [{}, {"T_SONIC": 20.0}, {"TA_2m": 20.0}])
+def test_vpd_in_kpa_shows_without_ta(others):
+    # At 20 °C the saturation vapour pressure is 2.34 kPa.
+    humidity = np.linspace(30, 85, 10)
+    table = table_of(RH=humidity, VPD=2.34 * (1 - humidity / 100), **others)
+    (finding,) = check_table(table)
+    assert finding.fatal and 'unit = "kPa"' in finding.message
+    assert not check_table(table.assign(VPD=table.VPD * 10))

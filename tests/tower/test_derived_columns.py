@@ -81,3 +81,18 @@ def test_an_offered_column_is_nan_where_absent_or_impossible():
     derived.offer(["WD", "G", COS_ZENITH])
     assert derived.rows["WD"] == approx([10, np.nan], nan_ok=True)
     assert np.isnan([derived.rows["G"], derived.rows[COS_ZENITH]]).all()
+
+
+def test_a_stand_in_brings_its_own_flag_and_random_error():
+    table = table_of(NEE=[-5.0], NEE_QC=2.0, NEE_RANDUNC=1.5, FO3_30m=-4.0, FO3_QC_10m=2.0)
+    derived = DerivedColumns(table, Site(measurement_height=30))
+    derived.offer(["FC_QC", "FC_RANDUNC", "FO3_QC"])
+    assert (derived.rows["FC_QC"], derived.rows["FC_RANDUNC"]) == (2, 1.5)
+    assert np.isnan(derived.rows["FO3_QC"])
+    derived = DerivedColumns(table.assign(FC=-4.0), Site())
+    assert not derived.finds("FC_QC")
+
+
+def test_empty_humidity_columns_give_no_humidity():
+    table = table_of(TA=[15.0], RH_10m=np.nan, VPD_10m=np.nan)
+    assert not DerivedColumns(table, Site()).finds("VPD")

@@ -148,3 +148,37 @@ def test_a_preset_screens_the_profile_of_a_model_with_heights():
     for stated, expected in (({}, True), ({"counter_gradient": False}, False)):
         on = rules(Screen(preset="wu", **stated).over({}, HEAT), SITE, HEAT, "H", HEIGHTS)
         assert ("counter_gradient" in [rule.name for rule in on]) == expected
+
+
+def test_a_preset_leaves_out_a_screen_that_lacks_its_column():
+    tower = simulated("gradient")
+    study = tower.study.updated(screen={"preset": "duyzer_weststrate"})
+    table = tower.table.drop(columns="WD")
+    problem = fitflux.prepare(study, table)
+    assert "The preset's screen exclude_wind is left out: the file has no WD." in problem.notes
+    assert "twilight" in problem.dropped
+    assert fitflux.prepare(problem.study, table).dropped == problem.dropped
+    with pytest.raises(InputError, match="no column WD"):
+        fitflux.prepare(study.updated(screen={"exclude_wind": [[315, 45]]}), table)
+
+
+@pytest.mark.parametrize(
+    ("column", "cure"),
+    [
+        ("H_flag", 'H_QC = "H_flag"'),
+        ("QualityFlag", 'H_QC = "QualityFlag"'),
+        ("Rain_gauge_mm", 'P = "Rain_gauge_mm"'),
+        ("P_F", 'P = "P_F"'),
+        *((name, None) for name in ("LE_flag", "TA_F_QC", "P_atm", "grain_mass", "PPFD_OUT")),
+    ],
+)
+def test_an_idle_screen_names_the_column_that_may_be_its_own(column, cure):
+    tower = simulated("gradient")
+    table = tower.table.drop(columns=["P", "H_QC"], errors="ignore").assign(**{column: 0.0})
+    problem = fitflux.prepare(tower.study.updated(screen={"dry": True}), table)
+    assert [cure in text for text in problem.warnings if "lets bad" in text] == [True] * bool(cure)
+
+
+def test_momentum_is_no_scalar():
+    with pytest.raises(InputError, match="wind profile"):
+        simulated("gradient").study.updated(model={"scalar": "momentum"}).build_model()

@@ -68,3 +68,13 @@ def test_variances_take_their_sign_from_daylight():
     assert ustar == approx([0.376152, 0.307692], rel=1e-5)
     assert heat / rho_cp(celsius, 100) == approx([0.113003, -0.033264], rel=5e-4)
     assert from_variances(table.drop(columns="SW_IN"), SITE, HeatConstants()) is None
+
+
+@pytest.mark.parametrize("heights", [{"WS": 30}, {"WS_24m": 24, "WS_35m": 35}])
+def test_a_function_set_with_its_own_kappa_gives_the_true_ustar(heights):
+    winds = {name: [USTAR / 0.4 * np.log((z - 15) / 2)] for name, z in heights.items()}
+    # In nearly neutral air H = −ρ cp κ u* Δθ/(alpha ln(z₂/z₁)), with Businger's κ of 0.35.
+    table = table_of(TA=15.0, PA=100.0, TA_24m=15.0, TA_35m=15 - 0.0098 * 11 - 1e-4, **winds)
+    ustar, heat = from_profiles(table, SITE, HeatConstants(functions="businger", alpha=0.74), {})
+    assert ustar == approx([USTAR], rel=1e-3)
+    assert heat == approx([rho_cp(15, 100) * 0.35 * USTAR * 1e-4 / 0.74 / np.log(20 / 9)], rel=3e-3)
