@@ -93,7 +93,14 @@ def sensitivity(
     if isinstance(source, Result):
         model, fitted = study.build_model(), (source.applied_point(), source.points())
         space = problems.build_space(study, model)
-        rows = {str(name): column.to_numpy() for name, column in source.rows.items()}
+        if data is None:
+            rows = {str(name): column.to_numpy() for name, column in source.rows.items()}
+        else:
+            table = source._data.read_another(data, {})
+            model.check_table(table)
+            # The calibration's dates say nothing of these data.
+            anytime = study.updated(data=None, validation=None)
+            rows = problems.prepare(anytime, table, need_flux=False).rows
     else:
         problem = problems.prepare(study, data, need_flux=False)
         model, space, rows, fitted = problem.model, problem.space, problem.rows, None

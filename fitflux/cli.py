@@ -1,7 +1,6 @@
 """The ``fitflux`` command: arguments in, messages out. Heavy imports wait until a command runs."""
 
 import re
-import shlex
 import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -10,6 +9,7 @@ import typer
 from typer.core import TyperCommand
 
 import fitflux
+from fitflux import console
 from fitflux.errors import InputError
 from fitflux.models import DEFAULT_KIND
 
@@ -125,9 +125,10 @@ def _read_files(files: list[Path]) -> "pd.DataFrame":
 
         if unclocked_table(files) is None:
             raise
+        init = console.command("fitflux", "init", *files, "--model", "KIND")
         raise InputError(
-            f"{error} That goes in a study file: `fitflux init {shlex.join(map(str, files))} "
-            "--model KIND` drafts one, and `fitflux inspect study.toml` then reads the data."
+            f"{error} That goes in a study file: `{init}` "
+            "drafts one, and `fitflux inspect study.toml` then reads the data."
         ) from None
 
 
@@ -172,9 +173,8 @@ def init(
         if to_supply
         else "Check it"
     )
-    typer.echo(
-        f"Wrote {out}. {todo}, then run:\n  fitflux fit {shlex.quote(str(out))} --out result"
-    )
+    command = console.command("fitflux", "fit", out, "--out", "result")
+    typer.echo(f"Wrote {out}. {todo}, then run:\n  {command}")
 
 
 @app.command()
@@ -332,10 +332,7 @@ def batch(
 
 
 def main() -> None:
-    # A console that cannot show ζ or m⁻² must not end a finished run.
-    for stream in (sys.stdout, sys.stderr):
-        if hasattr(stream, "reconfigure"):
-            stream.reconfigure(errors="replace")
+    console.spell_what_cannot_be_shown()
     try:
         app()
     except InputError as error:

@@ -1,4 +1,4 @@
-"""Which inputs matter: one at a time, across the posterior, and over the priors."""
+"""Which inputs matter: one at a time, across the posterior, and by Sobol indices."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -11,7 +11,9 @@ from scipy.stats import rankdata
 
 from fitflux.arrays import Array
 from fitflux.errors import InputError
+from fitflux.evaluation.baseline import Baseline
 from fitflux.evaluation.sobol import sobol_indices
+from fitflux.evaluation.sobol_ranges import prior_quantiles
 from fitflux.inference.settings import SensitivitySettings
 from fitflux.inference.space import Space
 from fitflux.inference.stages import stream
@@ -25,15 +27,16 @@ from fitflux.tower.rows import TIME, Rows, hour_of_day, take
 COLUMNS = (
     "analysis", "input", "change", "value", "median_change", "trimmed_mean_change",
     "variance_share", "sobol_first", "sobol_first_conf", "sobol_total", "sobol_total_conf",
-    "note",
+    "note", "day_change", "night_change", "range_low", "range_high",
 )  # fmt: skip
+_CHANGES = ("median_change", "trimmed_mean_change", "day_change", "night_change")
 _OUT_OF_RANGE = "outside the physical range"
 _SOBOL_ROWS, _JOINT_DRAWS = 400, 200
 
 
 @dataclass(frozen=True)
 class Sensitivity:
-    """Changes in ``table`` are per cent of ``about``'s baseline median and trimmed mean."""
+    """Changes in ``table`` are per cent of the baselines in ``about``."""
 
     table: pd.DataFrame
     about: dict[str, Any]
@@ -46,25 +49,13 @@ def _outcome(model: Model, rows: Rows) -> Callable[[Values], Array]:
     return lambda values: method.plain(values) * per_flux
 
 
-def _statistics(outcome: Array) -> Array:
-    finite = outcome[np.isfinite(outcome)]
-    return (
-        np.array([np.median(finite), trimmed_mean(finite)]) if len(finite) else np.full(2, np.nan)
-    )
-
-
 class _Analysis:
     def __init__(self, model: Model, space: Space, values: dict[str, float], rows: Rows) -> None:
         self.model, self.space, self.values, self.rows = model, space, values, rows
         self.outcome = _outcome(model, rows)
-        self.baseline = self.outcome(values)
-        self.statistics = _statistics(self.baseline)
+        self.baseline = Baseline(self.outcome(values), rows, model.site)
         self.records: list[dict[str, Any]] = []
         self.steps: dict[str, dict[str, Array]] = {}
-
-    def changes(self, outcome: Array) -> Array:
-        with np.errstate(all="ignore"):
-            return 100 * (_statistics(outcome) / self.statistics - 1)
 
     def record(
         self,
@@ -80,8 +71,9 @@ class _Analysis:
         if isinstance(outcome, str):
             self.records.append(record | {"note": outcome})
             return
-        median, mean = self.changes(outcome)
-        self.records.append(record | {"median_change": median, "trimmed_mean_change": mean})
+        self.records.append(
+            record | dict(zip(_CHANGES, self.baseline.changes(outcome), strict=True))
+        )
         if analysis == "one_at_a_time":
             self.steps.setdefault(name, {})[change] = outcome
 
@@ -156,7 +148,9 @@ class _Analysis:
             ):
                 self.record("posterior", name, change, value, partial(self.with_value, name, value))
         some = draws[stream(seed, "joint").permutation(len(draws))[:_JOINT_DRAWS]]
-        changes = np.array([self.changes(self.outcome(self.space.values(point))) for point in some])
+        changes = np.array(
+            [self.baseline.changes(self.outcome(self.space.values(point))) for point in some]
+        )
         # What knowing one parameter exactly would remove, with the correlations kept.
         with np.errstate(all="ignore"):
             shares = np.nan_to_num(
@@ -165,16 +159,9 @@ class _Analysis:
         for record in (record for record in self.records if record["analysis"] == "posterior"):
             record["variance_share"] = shares[self.space.names.index(record["input"])]
         ends = np.quantile(changes, [0.05, 0.95], axis=0)
-        for change, (median, mean) in zip(("low", "high"), ends, strict=True):
-            self.records.append(
-                {
-                    "analysis": "joint",
-                    "input": "all parameters",
-                    "change": change,
-                    "median_change": median,
-                    "trimmed_mean_change": mean,
-                }
-            )
+        for change, end in zip(("low", "high"), ends, strict=True):
+            record = {"analysis": "joint", "input": "all parameters", "change": change}
+            self.records.append(record | dict(zip(_CHANGES, end, strict=True)))
         most = self.space.varying[int(shares.argmax())]
         return (
             f"The constants leave the trimmed mean uncertain by {ends[0, 1]:+.1f} to"
@@ -182,42 +169,37 @@ class _Analysis:
             f" that variance; what would help most is {most.remedy}."
         )
 
-    def over_priors(self, samples: int, seed: int) -> None:
-        """Of the rank of the trimmed mean, since at the ends of wide priors it runs wild."""
+    def sobol(self, draws: Array | None, samples: int, seed: int) -> None:
+        """Of the rank of the trimmed mean, which a few wild corners of the ranges cannot rule."""
         space, count = self.space, len(self.rows[TIME])
         outcome = _outcome(
             self.model,
             take(self.rows, np.sort(stream(seed, "sobol").permutation(count)[:_SOBOL_ROWS])),
         )
-        centre = space.to_box(np.array([self.values[name] for name in space.names]))
-        lowest, highest = self._valid_quantiles(centre)
+        point = np.array([self.values[name] for name in space.names])
+        centre = space.to_box(point)
+        lowest, highest = quantiles = prior_quantiles(self.model, space, point, draws)
+        low, high = space.to_natural(space.from_prior(quantiles))
 
         def ranked(points: Array) -> Array:
             means = []
             for box in space.from_prior(lowest + points * (highest - lowest)):
                 while not space.allows(self.model, values := space.values_at(box)):
                     box = (box + centre) / 2
-                means.append(trimmed_mean(outcome(values)))
+                means.append(trimmed_mean(self.baseline.measured(outcome(values))))
             return rankdata(np.nan_to_num(means))
 
         indices = sobol_indices(ranked, space.ndim, samples, seed)
         for axis, name in enumerate(space.names):
             self.records.append(
-                {"analysis": "sobol", "input": name}
+                {
+                    "analysis": "sobol",
+                    "input": name,
+                    "range_low": low[axis],
+                    "range_high": high[axis],
+                }
                 | {key: column[axis] for key, column in indices.items()}
             )
-
-    def _valid_quantiles(self, centre: Array) -> tuple[Array, Array]:
-        """The part of each prior in which the model is defined, the others being at the centre."""
-        grid = np.linspace(0.001, 0.999, 200)
-        along = self.space.from_prior(grid[:, None])
-        ends = []
-        for axis in range(len(centre)):
-            points = np.where(np.arange(len(centre)) == axis, along, centre)
-            allowed = self.space.allows(self.model, self.space.values_at(points))
-            valid = np.broadcast_to(allowed, (len(grid), 1))[:, 0]
-            ends.append(grid[valid][[0, -1]] if valid.any() else grid[[0, -1]])
-        return np.array(ends)[:, 0], np.array(ends)[:, 1]
 
     def daily_cycles(self, label: str) -> Figure:
         hour = hour_of_day(self.rows).astype(int)
@@ -230,7 +212,7 @@ class _Analysis:
 
         def effect(name: str) -> float:
             return max(
-                np.nan_to_num(trimmed_mean(np.abs(o - self.baseline)))
+                np.nan_to_num(trimmed_mean(np.abs(o - self.baseline.outcome)))
                 for o in self.steps[name].values()
             )
 
@@ -239,7 +221,7 @@ class _Analysis:
                 "local standard time (h)",
                 label,
                 [
-                    cycle("as it stands", "fitted", self.baseline),
+                    cycle("as it stands", "fitted", self.baseline.outcome),
                     *(cycle(c, "other", o) for c, o in self.steps[name].items()),
                 ],
                 name,
@@ -264,19 +246,17 @@ def sensitivity(
     """Around a fit's applied point, given with its draws, or else around the study's values."""
     point, draws = fitted or (np.array([p.value for p in space.varying]), None)
     analysis = _Analysis(model, space, space.values(point), rows) if model.predicts_flux else None
-    if analysis is None or not np.isfinite(analysis.statistics).all():
+    if analysis is None or not np.isfinite(analysis.baseline.outcome).any():
         return Sensitivity(pd.DataFrame(columns=COLUMNS), {}, [])
     analysis.one_at_a_time(settings.step)
     advice = "" if draws is None else analysis.across_posterior(draws, seed)
     if settings.sobol and space.ndim:
-        analysis.over_priors(settings.sobol, seed)
+        analysis.sobol(draws, settings.sobol, seed)
     quantity, unit, _ = model.reported_as(rows)
-    median, mean = analysis.statistics
     about = {
         "quantity": quantity,
         "unit": unit,
-        "median": median,
-        "trimmed_mean": mean,
+        **analysis.baseline.about(),
         "step": settings.step,
         "advice": advice,
     }

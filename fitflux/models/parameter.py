@@ -44,6 +44,7 @@ class Parameter:
     doubt: str = ""
     symbol: str = ""
     source: str = ""
+    typical_error: float | None = None
 
 
 def literature_values(parameters: list[Parameter]) -> dict[str, float]:

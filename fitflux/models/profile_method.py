@@ -97,7 +97,7 @@ class ProfileMethod(Model):
             name, 0.0, -limit, limit, self.scalar.concentration_unit,
             "what the upper sensor reads above the lower in the same air", literature=0.0,
             remedy="fluxes of both signs, or the two sensors side by side for a day",
-            group="offset",
+            group="offset", typical_error=limit / 40,
         )  # fmt: skip
 
     def default_screen(self) -> dict[str, Any]:

@@ -9,9 +9,16 @@ from fitflux.models.diagnostics import Table
 from fitflux.report import canvas, figures
 from fitflux.report.blocks import Block, Folded, Image, Picture
 from fitflux.report.numbers import MISSING, fixed, is_finite, number, percent
+from fitflux.report.text import baseline_sentence, measured_quantity
 from fitflux.study.result import Result
 
 _MOST_BARS = 14
+_HEADINGS = {
+    "median_change": "Change in the median (%)",
+    "trimmed_mean_change": "Change in the trimmed mean (%)",
+    "day_change": "By day (%)",
+    "night_change": "By night (%)",
+}
 _ENDS = {"low": "5th percentile", "high": "95th percentile"}
 
 
@@ -24,7 +31,7 @@ def sensitivity_blocks(result: Result) -> list[Block]:
         table[table["analysis"] == name]
         for name in ("one_at_a_time", "swap", "posterior", "joint", "sobol")
     )
-    quantity, unit = about["quantity"], about["unit"]
+    quantity = measured_quantity(about, "trimmed_mean")
     charts = (f"each input by ±{about['step']:g} %", steps), ("each constant's 90 % interval", ends)
     with canvas.styled():
         images = [
@@ -32,12 +39,7 @@ def sensitivity_blocks(result: Result) -> list[Block]:
             for title, rows in charts
             if len(drawable := rows[np.isfinite(rows["trimmed_mean_change"].astype(float))])
         ]
-    baseline = (
-        f"Changes are per cent of the formula's {quantity} over the rows used, whose 10–90 % "
-        f"trimmed mean is {number(about['trimmed_mean'])} {unit} and median "
-        f"{number(about['median'])} {unit}. Where upward and downward fluxes nearly cancel, a "
-        "small change is a large percentage."
-    )
+    baseline = baseline_sentence(about)
     if steps["input"].nunique() > _MOST_BARS:
         baseline += f" The charts show the {_MOST_BARS} largest effects, and the tables all."
     tables = [
@@ -104,8 +106,8 @@ def _changes(title: str, caption: str, rows: pd.DataFrame, change: str | None) -
         if change:
             record |= {change: _ENDS.get(row["change"]) or _step(row["change"])}
             record |= {"Value": row["value"]}
-        record["Change in the median (%)"] = fixed(row["median_change"], 1, signed=True)
-        record["Change in the trimmed mean (%)"] = fixed(row["trimmed_mean_change"], 1, signed=True)
+        # Format 1 has no day and night.
+        record |= {h: fixed(row[key], 1, signed=True) for key, h in _HEADINGS.items() if key in row}
         if rows["variance_share"].notna().any():
             record["Share of the variance"] = percent(row["variance_share"])
         if rows["note"].any():
@@ -122,12 +124,16 @@ def _sobol(rows: pd.DataFrame) -> Table:
 
     return Table(
         "Sobol indices",
-        "Shares of the variance in the rank of the trimmed mean, as the constants range over their "
-        "priors: a constant with a wide prior scores high however well the fit knows it. The total "
-        "includes its interactions with the others; ± is a 90 % interval.",
+        "Shares of the variance in the rank of the trimmed mean, as each constant is varied over "
+        "its range. The total includes its interactions with the others; ± is a 90 % interval.",
         [
             {
                 "Constant": row["input"],
+                "Range": (
+                    f"{number(row['range_low'])} to {number(row['range_high'])}"
+                    if "range_low" in row
+                    else "its prior"
+                ),
                 "First order": index(row, "sobol_first"),
                 "Total": index(row, "sobol_total"),
             }

@@ -5,6 +5,8 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from fitflux.report.numbers import is_finite, number
+
 if TYPE_CHECKING:
     from fitflux.evaluation.sensitivity import Sensitivity
     from fitflux.study.result import Result
@@ -114,23 +116,42 @@ def file_text(facts: dict[str, Any], support: dict[str, dict[str, list[str]]]) -
     return "\n".join(lines + bullets("Notes", facts["notes"]))
 
 
+def measured_quantity(about: dict[str, Any], statistic: str) -> str:
+    """What a statistic of the sensitivity table is of, such as H or |H|."""
+    return ("|{}|" if statistic in about.get("magnitudes", ()) else "{}").format(about["quantity"])
+
+
+def baseline_sentence(about: dict[str, Any]) -> str:
+    labels = {
+        "median": "the median of {}",
+        "trimmed_mean": "the 10–90 % trimmed mean of {}",
+        "day": "that of {} by day",
+        "night": "that of {} by night",
+    }
+    baselines = ", ".join(
+        f"{label.format(measured_quantity(about, key))} ({number(about[key])})"
+        for key, label in labels.items()
+        if is_finite(about.get(key))
+    )
+    why = " The flux goes both ways, so its magnitude is used." if about.get("magnitudes") else ""
+    return f"Changes are per cent of these, in {about['unit']}: {baselines}.{why}"
+
+
 def sensitivity_text(sensitivity: "Sensitivity") -> str:
     about, table = sensitivity.about, sensitivity.table
     if not about:
         return "This study predicts no flux, so it has no sensitivity table."
-    lines = [
-        f"{about['quantity']}: median {about['median']:.4g}, trimmed mean "
-        f"{about['trimmed_mean']:.4g} {about['unit']}. Changes are in per cent."
-    ]
+    lines = [textwrap.fill(baseline_sentence(about), _WIDTH)]
     headings = {
         "one_at_a_time": "One at a time",
         "swap": "Other formulas",
         "posterior": "Each constant across its 90 % interval",
         "joint": "All constants together (90 % interval)",
-        "sobol": "Sobol indices over the priors, with 90 % half-widths",
+        "sobol": "Sobol indices over the ranges shown, with 90 % half-widths",
     }
     for analysis, part in table.groupby("analysis", sort=False):
         shown = part.drop(columns="analysis").round(3)
+        shown.columns = shown.columns.str.removesuffix("_change")
         lines += [
             "",
             headings[str(analysis)],

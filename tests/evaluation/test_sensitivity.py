@@ -94,3 +94,44 @@ def test_sobol_indices_over_the_priors_give_nothing_to_an_idle_parameter():
     total = table[table["analysis"] == "sobol"].set_index("input")["sobol_total"]
     # The slope moves the mean by ±250 and the level by ±50.
     assert total.tolist() == pytest.approx([25 / 26, 1 / 26, 0], abs=0.04)
+
+
+def both_ways():
+    """H is the slope times 100 from 06:00 to 18:00, and times −90 at night, plus the level."""
+    data = line_data(0, rows=96)
+    hour = (data.index - pd.Timedelta(minutes=15)).hour
+    return data.assign(NETRAD=np.where((hour >= 6) & (hour < 18), 100.0, -90.0))
+
+
+def test_a_flux_of_both_signs_is_measured_by_its_magnitude_and_by_day_and_night():
+    settings = study(LINE, parameters={"level": {"value": 10}}, sensitivity={"sobol": 0})
+    found = fitflux.sensitivity(settings, data=both_ways())
+    assert found.about["magnitudes"] == ["median", "trimmed_mean"]
+    assert [found.about[key] for key in ("trimmed_mean", "day", "night")] == [95, 110, -80]
+    steps = found.table[found.table["change"] == "+10%"].set_index("input")
+    shown = steps[["trimmed_mean_change", "day_change", "night_change"]]
+    assert shown.loc["slope"].tolist() == pytest.approx([10, 100 * 10 / 110, 100 * 9 / 80])
+    assert shown.loc["level"].tolist() == pytest.approx([0, 100 / 110, -100 / 80])
+
+
+def test_the_gradient_method_is_ruled_by_alpha_and_not_by_the_prior_of_its_offset():
+    tower = fitflux.simulate_tower(days=6, start="2021-10-01")
+    table = fitflux.sensitivity(
+        tower.study.updated(sensitivity={"sobol": 64}), data=tower.table
+    ).table
+    # F goes as 1/alpha in neutral air, and as 1/alpha² in free convection.
+    assert -17.4 < changes(table, "one_at_a_time")["alpha"][1] < -5
+    sobol = table[table["analysis"] == "sobol"].set_index("input")
+    ranges = sobol.loc[["alpha", "offset"], ["range_low", "range_high"]].to_numpy()
+    assert ranges.ravel() == pytest.approx([1 / 1.5, 1.5, -0.05, 0.05])
+    assert sobol["sobol_total"].idxmax() == "alpha"
+
+
+def test_a_result_is_analysed_on_other_data_if_they_are_given():
+    settings = study(LINE, validation={"folds": 0, "splits": False}, sensitivity={"sobol": 0})
+    result = fitflux.fit(settings.updated(data={"end": "2021-06-15"}), data=line_data(0))
+    slope, level = result.applied_point()
+    later = both_ways().drop(columns="H").shift(365, freq="D")
+    found = fitflux.sensitivity(result, data=later)
+    assert found.about["day"] == pytest.approx(100 * slope + level)
+    assert found.about["night"] == pytest.approx(-90 * slope + level)

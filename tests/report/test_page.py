@@ -72,7 +72,7 @@ def test_only_a_known_constant_is_given_a_value(gradient_result, converged, verd
 
 
 def test_a_figure_is_not_rounded_onto_its_threshold():
-    lines = [{"value": 0.84996, "threshold": "0.85 to 1.15"}, {"value": None, "threshold": "≤ 1"}]
+    lines = [{"value": 0.84996, "limits": [0.85, 1.15]}, {"value": None, "limits": [1]}]
     assert [c["figure"] for c in constants.checks({"checklist": lines})] == ["0.84996", "–"]
 
 
