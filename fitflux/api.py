@@ -30,7 +30,28 @@ def as_study(study: Study | PathLike) -> Study:
 
 
 def prepare(study: Study | PathLike, data: Any = None) -> Problem:
-    """Read and screen a study's data, for use with lmfit or emcee directly."""
+    """Read and screen a study's data, for use with lmfit or emcee directly.
+
+    Parameters
+    ----------
+    study : Study or path
+        The study, or its TOML file.
+    data : DataFrame, path or list of them, optional
+        Data to use in place of ``[data] path``: anything that `read` takes.
+
+    Returns
+    -------
+    Problem
+        The model and the rows that pass the screens.
+
+    Examples
+    --------
+    >>> problem = fitflux.prepare("study.toml")
+    >>> model = problem.lmfit_model()
+    >>> least_squares = model.fit(problem.observed, model.make_params())
+    >>> list(least_squares.var_names)
+    ['alpha', 'beta', 'offset']
+    """
     return problems.prepare(as_study(study), data)
 
 
@@ -43,11 +64,52 @@ def fit(
     restart: bool = False,
     cores: int | None = None,
 ) -> Result:
-    """Calibrate a study, and write the result and its report to ``out`` if that is given.
+    """Calibrate a flux method against eddy covariance.
 
-    ``data`` stands in for the study's file. A run into ``out`` saves its state as it goes, and the
-    same call carries on after an interruption unless ``restart`` is true. ``progress`` is by
-    default shown on a terminal only. ``cores`` changes the speed and never the result.
+    The constants are fitted with Student-t errors, regression calibration for noise in the drivers
+    (Carroll et al. 2006) and a sandwich adjustment for errors that persist (Chandler and Bate
+    2007). The posterior is then sampled with emcee, and cross-validated. docs/uncertainty.md has
+    the equations.
+
+    Parameters
+    ----------
+    study : Study or path
+        The study, or its TOML file.
+    out : path, optional
+        A folder for the result and its report. A run into a folder saves its state as it goes, and
+        the same call carries on after an interruption.
+    data : DataFrame, optional
+        Data to use in place of ``[data] path``, in the names and units of `read` (fluxes in W m⁻²,
+        u* in m s⁻¹, temperatures in °C), or as ``[data.columns]`` describes.
+    progress : bool, optional
+        Whether to show progress. By default, only on a terminal.
+    restart : bool
+        Begin again, instead of carrying on an unfinished run in ``out``.
+    cores : int, optional
+        How many cores to sample on; by default all. It never changes the result.
+
+    Returns
+    -------
+    Result
+        Check its ``converged`` and its ``checklist`` before you use the constants.
+
+    Raises
+    ------
+    InputError
+        If the study or the data cannot be used.
+
+    References
+    ----------
+    Carroll et al. 2006, doi:10.1201/9781420010138. Chandler and Bate 2007,
+    doi:10.1093/biomet/asm015.
+
+    Examples
+    --------
+    >>> tower = fitflux.simulate_tower("gradient", days=14, truth={"alpha": 0.8})
+    >>> result = fitflux.fit(tower.study, data=tower.table)
+    >>> alpha = result.parameters.loc["alpha"]
+    >>> bool(alpha["low"] < 0.8 < alpha["high"])
+    True
     """
     with progress_line(progress) as say:
         problem = prepare(study, data)
@@ -68,7 +130,21 @@ def fit(
 
 
 def save(result: Result, out: PathLike) -> None:
-    """Write a result and its report to a folder."""
+    """Write a result and its report to a folder.
+
+    Parameters
+    ----------
+    result : Result
+        From `fit` or `load`.
+    out : path
+        A new folder, or one that holds an earlier result, which is replaced.
+
+    Examples
+    --------
+    >>> fitflux.save(fitflux.load("result"), "copy")
+    >>> fitflux.load("copy").converged
+    True
+    """
     with claimed(out, storage.FILES) as folder:
         storage.store(result, _report(result), folder)
 
@@ -82,9 +158,30 @@ def _report(result: Result) -> str:
 def sensitivity(
     source: Result | Study | PathLike, *, step: float | None = None, data: Any = None
 ) -> analysis.Sensitivity:
-    """The sensitivity tables of a result or its folder, or of a study that has not been fitted.
+    """Find which constants and inputs the flux depends on most.
 
-    ``step`` is the one-at-a-time step in per cent.
+    Parameters
+    ----------
+    source : Result, Study or path
+        A result or its folder, or a study or its file. A study needs neither a fit nor a measured
+        flux: it is analysed around its start values.
+    step : float, optional
+        The one-at-a-time step [per cent]. By default ``[sensitivity] step``, which is 10.
+    data : DataFrame, path or list of them, optional
+        Other data to analyse. By default, the study's data or the rows that the result was fitted
+        to.
+
+    Returns
+    -------
+    Sensitivity
+        ``table`` is a DataFrame of changes [per cent] and Sobol indices. ``about`` is a dict of the
+        baselines that the changes refer to, and the advice. docs/sensitivity.md explains both.
+
+    Examples
+    --------
+    >>> table = fitflux.sensitivity("result", step=20).table
+    >>> table.query("analysis == 'one_at_a_time' and input == 'alpha'")["change"].tolist()
+    ['-20%', '+20%']
     """
     if not isinstance(source, Result | Study):
         source = storage.load(source) if Path(source).is_dir() else Study.load(source)
@@ -114,10 +211,29 @@ def compare(
     results: Iterable[Result | PathLike] = (),
     data: pd.DataFrame | None = None,
 ) -> "Comparison":
-    """Set the flux methods beside eddy covariance, and write the tables and a page to ``out``.
+    """Set the flux methods beside eddy covariance, on the same rows.
 
-    ``results`` are calibrations to include, or their folders. ``data`` stands in for the study's
-    file.
+    Parameters
+    ----------
+    study : Study or path
+        The study, or its TOML file.
+    out : path, optional
+        A folder for the tables and comparison.html.
+    results : iterable of Result or path
+        Calibrations to include, or their folders.
+    data : DataFrame, optional
+        Data to use in place of ``[data] path``.
+
+    Returns
+    -------
+    Comparison
+        A method that the data cannot support is listed in its ``left_out``, with the reason.
+
+    Examples
+    --------
+    >>> comparison = fitflux.compare("study.toml", results=["result"])
+    >>> "calibrated_gradient" in comparison.statistics.index
+    True
     """
     from fitflux.comparison import result, run
 

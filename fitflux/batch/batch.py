@@ -47,8 +47,14 @@ Rows = list[tuple[Any, ...]]
 class Batch:
     """What `fit_batch` returns.
 
-    ``table`` has a row for each constant of each study, and one for a study that failed.
-    ``reused`` names the studies whose results were already up to date.
+    Attributes
+    ----------
+    folder : pathlib.Path
+        Where the results are.
+    table : DataFrame
+        batch.csv: a row for each constant of each study, and one for a study that failed.
+    reused : list of str
+        The studies whose results were already up to date.
     """
 
     folder: Path
@@ -107,12 +113,37 @@ def fit_batch(
     workers: int | None = None,
     progress: bool | None = None,
 ) -> Batch:
-    """Fit each study into its own folder of ``out``, unless that is already up to date.
+    """Fit many studies on Dask, each into its own folder.
 
-    ``studies`` are paths or `Study` objects, or a dict of folder name to either. ``grid`` is a dict
-    or a TOML file of keys to vary, such as ``{"model.scalar": ["heat", "co2"], "years": [2021]}``.
-    ``scheduler`` is an address or a ``distributed.Client``; without it a local cluster is started,
-    of ``workers`` processes or one for each core. A study that fails does not stop the others.
+    A study whose result is up to date is not fitted again, and one that fails does not stop the
+    others. It needs the extra ``batch``. In a script, call it under ``if __name__ == "__main__":``.
+
+    Parameters
+    ----------
+    studies : Study, path, or a list or dict of them
+        The keys of a dict name the folders.
+    out : path
+        The folder for the results, batch.csv and the forest plot.
+    grid : dict or path, optional
+        Keys to vary in every study, such as ``{"model.scalar": ["heat", "co2"], "years": [2021]}``,
+        or a TOML file of them.
+    scheduler : str or distributed.Client, optional
+        An existing cluster. Without it, a local one is started.
+    workers : int, optional
+        Processes in the local cluster; by default one for each core.
+    progress : bool, optional
+        Whether to show progress. By default, only on a terminal.
+
+    Returns
+    -------
+    Batch
+        The constants of all the studies, and the failures.
+
+    Examples
+    --------
+    >>> done = fitflux.fit_batch({"forest": "study.toml"}, "results", workers=1)
+    >>> done.table[["study", "parameter"]].to_numpy().tolist()
+    [['forest', 'alpha'], ['forest', 'beta'], ['forest', 'offset']]
     """
     cluster.require_dask()
     if workers is not None and (not isinstance(workers, int) or workers < 1):

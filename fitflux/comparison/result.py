@@ -29,11 +29,29 @@ _SHOWN = ["median", "trimmed_mean", "ratio", "ratio_low", "ratio_high", "median_
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Comparison:
-    """What `fitflux.compare` returns. A table that the file cannot support is empty.
+    """What `compare` returns. A table that the data cannot support is empty.
 
-    ``summary`` is comparison.json, and the tables are the CSV files. ``statistics``, ``daily`` and
-    ``monthly`` are of Vd for a gas that only deposits, and otherwise of the flux. ``figures``
-    serve the report, and may change from release to release.
+    The statistics and cycles are of Vd [cm s⁻¹] for a gas that only deposits, and otherwise of the
+    flux. docs/compare.md explains each column.
+
+    Attributes
+    ----------
+    summary : dict
+        comparison.json.
+    statistics : DataFrame
+        A row for each method, with its ratio to eddy covariance.
+    fluxes : DataFrame
+        Each method's flux in each period.
+    daily, monthly : DataFrame
+        Each method's daily and seasonal cycle.
+    profile : DataFrame
+        The daily cycle of the concentration at each height.
+    tests, phi : DataFrame
+        The tests of the gradient method's assumptions, and the fits of Φ behind them.
+    nox, nox_fluxes : DataFrame
+        The NOx budget, and the fluxes that it is the sum of.
+    figures : dict
+        For the report. It may change from release to release.
     """
 
     summary: dict[str, Any]

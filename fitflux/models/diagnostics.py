@@ -16,9 +16,19 @@ FEWEST_IN_A_BIN = 5
 
 @dataclass(frozen=True)
 class Fitted:
-    """What a model is given to draw its diagnostics from.
+    """What `Model.diagnostics` is given.
 
-    ``applied`` are the constants that fluxes are computed with; ``draws`` are (draws, 1) arrays.
+    Attributes
+    ----------
+    rows : dict of str to numpy.ndarray
+        The rows that were fitted.
+    applied : dict of str to float
+        The constants that fluxes are computed with.
+    draws : dict of str to numpy.ndarray
+        Posterior draws of shape (draws, 1), which broadcast against rows. A held constant is a
+        float.
+    literature : dict of str to float
+        The published constants.
     """
 
     rows: Rows
@@ -29,7 +39,19 @@ class Fitted:
 
 @dataclass(frozen=True)
 class Series:
-    """Points or a line. ``low`` and ``high`` are error bars on points, a band on a line."""
+    """Points or a line in a `Panel`.
+
+    Attributes
+    ----------
+    label : str
+        For the legend.
+    role : {"observed", "fitted", "literature", "other"}
+        Sets the style: "observed" is drawn as points, and the rest as lines.
+    x, y : numpy.ndarray
+        In the units of the panel's labels.
+    low, high : numpy.ndarray, optional
+        Error bars on points, or a band on a line.
+    """
 
     label: str
     role: Literal["observed", "fitted", "literature", "other"]
@@ -41,7 +63,19 @@ class Series:
 
 @dataclass(frozen=True)
 class Panel:
-    """One pair of axes. Each label ends with its unit in brackets."""
+    """One pair of axes in a `Figure`.
+
+    Attributes
+    ----------
+    x_label, y_label : str
+        Each ends with its unit in brackets.
+    series : list of Series
+        What to draw.
+    title : str
+        Shown above the axes.
+    log_y : bool
+        Whether the y axis is logarithmic.
+    """
 
     x_label: str
     y_label: str
@@ -52,6 +86,16 @@ class Panel:
 
 @dataclass(frozen=True)
 class Figure:
+    """A figure for the report, as plain data. It is not a Matplotlib figure.
+
+    Attributes
+    ----------
+    title, caption : str
+        Shown above and below it.
+    panels : list of Panel
+        Its axes, side by side.
+    """
+
     title: str
     caption: str
     panels: list[Panel]
@@ -59,7 +103,15 @@ class Figure:
 
 @dataclass(frozen=True)
 class Table:
-    """Records that share their keys, which are the column headings."""
+    """A table for the report and for `Result.tables`.
+
+    Attributes
+    ----------
+    title, caption : str
+        The title is its key in `Result.tables`.
+    records : list of dict
+        Its rows. They share their keys, which are the column headings.
+    """
 
     title: str
     caption: str

@@ -14,16 +14,41 @@ Values: TypeAlias = Mapping[str, Numeric]
 
 @dataclass(frozen=True)
 class Parameter:
-    """One constant of a model.
+    """One constant of a model. Every number is in the constant's own ``unit``.
 
-    ``value`` is where the search starts, or what the constant is held at. ``min`` and ``max``
-    are finite, and bound the prior; ``mean`` and ``sd`` belong to a normal prior, and in a
-    log-normal one are the geometric mean and the sd of the natural logarithm. ``remedy``
-    names the measurement that would pin the constant down. A study file can set all the
-    parameters of one ``group`` at once. Where a ``conditional`` parameter is held, the result
-    says how the fitted ones move with it. A ``doubt`` is a sentence on why this set-up cannot
-    identify the constant, however narrow its posterior. ``symbol`` is the field's own, such as d.
-    ``source`` is the key of ``[site]`` or ``[model]`` that gives the default, if named otherwise.
+    Attributes
+    ----------
+    name : str
+        A Python identifier, by which ``[parameters]`` and the results know it.
+    value : float
+        Where the search starts, or what the constant is held at.
+    min, max : float
+        Finite bounds of the prior.
+    unit, meaning, symbol : str
+        For the report, such as "m", "the displacement height" and "d".
+    literature : float, optional
+        The published value, to compare the fit with.
+    vary : bool
+        Whether it is fitted, unless the study says otherwise.
+    prior : {"uniform", "log_uniform", "normal"}
+        The prior's shape between the bounds.
+    mean, sd : float, optional
+        Those of a normal prior.
+    expr : str, optional
+        Ties it to other constants, as in "8 * alpha".
+    remedy : str
+        The measurement that would settle it, if the data do not.
+    group : str, optional
+        A name by which a study can set several constants at once.
+    conditional : bool
+        If it is held, whether the result says how the fitted constants move with it.
+    doubt : str
+        A sentence on why this set-up cannot identify it, however narrow its posterior.
+    source : str
+        The key of ``[site]`` or ``[model]`` that gives its default, if that has another name.
+    typical_error : float, optional
+        How far it might believably be from its value, for the Sobol indices. Give it for a constant
+        that can change sign.
     """
 
     name: str

@@ -13,7 +13,44 @@ FAMILIES: dict[str, type[Model]] = {}
 
 
 def register(family: type[Model]) -> type[Model]:
-    """Make a family available to study files under its ``kind``. It also works as a decorator."""
+    """Make a model family available to studies, under its ``kind``.
+
+    It also works as a decorator. docs/adding-a-model.md has a whole model.
+
+    Parameters
+    ----------
+    family : type
+        A subclass of `Model`.
+
+    Returns
+    -------
+    type
+        The same class.
+
+    Examples
+    --------
+    >>> @fitflux.register
+    ... class ShareOfRadiation(fitflux.Model):
+    ...     kind, title = "share", "share of net radiation"
+    ...
+    ...     def parameters(self):
+    ...         return [fitflux.Parameter("share", 0.3, min=0, max=1)]
+    ...
+    ...     def needs(self):
+    ...         return fitflux.Needs(drivers=("NETRAD",))
+    ...
+    ...     def responses(self):
+    ...         return [fitflux.Response("H", "W m⁻²")]
+    ...
+    ...     def observed(self, rows):
+    ...         return [rows["H"]]
+    ...
+    ...     def expected(self, values, rows):
+    ...         return [values["share"] * rows["NETRAD"]]
+    >>> problem = fitflux.prepare(fitflux.Study(model={"kind": "share"}), "tower.csv")
+    >>> problem.posterior().names
+    ['share']
+    """
     FAMILIES[family.kind] = family
     return family
 

@@ -26,16 +26,62 @@ class Turbulence(NamedTuple):
 
 
 def phi(zeta: Numeric, alpha: Numeric, beta: Numeric, functions: StabilityFunctions) -> Numeric:
-    """The function set's φh, with a site's own alpha and beta."""
+    """The function set's φh, with a site's own alpha and beta.
+
+        Φ = alpha (1 − gamma_h ζ)^−½    ζ < 0
+        Φ = alpha + beta ζ              ζ ≥ 0
+
+    Parameters
+    ----------
+    zeta : numeric
+        Stability, ζ = (z − d)/L [dimensionless].
+    alpha : numeric
+        Φ in neutral air [dimensionless].
+    beta : numeric
+        Slope of Φ with ζ in stable air [dimensionless].
+    functions : StabilityFunctions
+        The set of flux-profile functions.
+
+    Returns
+    -------
+    numeric
+        Φ [dimensionless].
+
+    References
+    ----------
+    Duyzer and Weststrate 1995, equations 3 and 4.
+    """
     return replace(functions, prandtl=alpha, beta_h=beta).phi_h(zeta)  # type: ignore[arg-type]
 
 
 def resistance_terms(
     lower: Numeric, upper: Numeric, inverse_length: Numeric, functions: StabilityFunctions
 ) -> tuple[Numeric, Numeric]:
-    """The two parts of ∫ Φ dz/z = alpha × neutral_term + beta × stable_term.
+    """The two parts of the integral of Φ between two heights.
+
+        ∫ Φ dz/z = alpha × neutral_term + beta × stable_term
 
     Neither depends on alpha or beta, so a fit with fixed heights computes them once.
+
+    Parameters
+    ----------
+    lower : numeric
+        Lower height above d, z₁ [m].
+    upper : numeric
+        Upper height above d, z₂ [m].
+    inverse_length : numeric
+        Inverse Obukhov length, 1/L [m⁻¹].
+    functions : StabilityFunctions
+        The set of flux-profile functions.
+
+    Returns
+    -------
+    tuple[numeric, numeric]
+        neutral_term and stable_term [dimensionless].
+
+    References
+    ----------
+    Duyzer and Weststrate 1995, equations 3 and 4, integrated as by Paulson 1970.
     """
     unstable = functions.gamma_h * np.minimum(inverse_length, 0.0)
     stable = np.maximum(inverse_length, 0.0)
@@ -53,17 +99,64 @@ def resistance(
     beta: Numeric,
     functions: StabilityFunctions,
 ) -> Numeric:
-    """R = (κ u*)⁻¹ ∫ Φ dz/z [s m⁻¹] (Wu et al. 2015, equation 5, with ψh's sign corrected).
+    """Aerodynamic resistance between two heights.
+
+        R = (κ u*)⁻¹ ∫ Φ dz/z,  from z₁ to z₂
 
     Duyzer and Weststrate use a finite difference at the effective height instead, which is a few
     per cent off over a deep layer.
+
+    Parameters
+    ----------
+    lower : numeric
+        Lower height above d, z₁ [m].
+    upper : numeric
+        Upper height above d, z₂ [m].
+    ustar : numeric
+        Friction velocity, u* [m s⁻¹].
+    inverse_length : numeric
+        Inverse Obukhov length, 1/L [m⁻¹].
+    alpha : numeric
+        Φ in neutral air [dimensionless].
+    beta : numeric
+        Slope of Φ with ζ in stable air [dimensionless].
+    functions : StabilityFunctions
+        The set of flux-profile functions.
+
+    Returns
+    -------
+    numeric
+        R [s m⁻¹].
+
+    References
+    ----------
+    Wu et al. 2015, equation 5, with ψh's sign corrected.
     """
     neutral_term, stable_term = resistance_terms(lower, upper, inverse_length, functions)
     return (alpha * neutral_term + beta * stable_term) / (functions.kappa * ustar)
 
 
 def effective_height(lower: Numeric, upper: Numeric) -> Numeric:
-    """The height [m above d] to which a finite difference is assigned: the geometric mean."""
+    """The height to which a finite difference is assigned.
+
+        z_eff = √(z₁ z₂)
+
+    Parameters
+    ----------
+    lower : numeric
+        Lower height above d, z₁ [m].
+    upper : numeric
+        Upper height above d, z₂ [m].
+
+    Returns
+    -------
+    numeric
+        Height above d [m].
+
+    References
+    ----------
+    Duyzer and Weststrate 1995.
+    """
     return np.sqrt(lower * upper)
 
 
@@ -75,8 +168,32 @@ def observed_phi(
     flux: Numeric,
     kappa: float = KAPPA,
 ) -> Numeric:
-    """Φ at the effective height, from a measured flux; NaN where that flux is zero.
+    """Φ at the effective height, from a measured flux.
 
+        Φ = −κ u* z_eff Δc/((z₂ − z₁) F)
+
+    Parameters
+    ----------
+    lower : numeric
+        Lower height above d, z₁ [m].
+    upper : numeric
+        Upper height above d, z₂ [m].
+    ustar : numeric
+        Friction velocity, u* [m s⁻¹].
+    difference : numeric
+        Upper value less the lower, Δc [the scalar's unit].
+    flux : numeric
+        Kinematic flux, F [the scalar's unit × m s⁻¹].
+    kappa : float
+        Von Kármán's constant, κ [dimensionless].
+
+    Returns
+    -------
+    numeric
+        Φ [dimensionless]; NaN where the flux is zero.
+
+    References
+    ----------
     Duyzer and Weststrate 1995, equation 2, as a finite difference.
     """
     gradient = difference / (upper - lower)
@@ -88,7 +205,25 @@ def modified_bowen_ratio(
 ) -> Numeric:
     """A scalar's flux from that of a reference scalar measured at the same two heights.
 
-    Wu et al. 2015, equation 7. NaN where the reference has no gradient.
+        F = F_ref Δc/Δc_ref
+
+    Parameters
+    ----------
+    difference : numeric
+        Upper value less the lower, Δc [the scalar's unit].
+    reference_difference : numeric
+        The same for the reference scalar, Δc_ref [its unit].
+    reference_flux : numeric
+        Flux of the reference scalar, F_ref [its unit × m s⁻¹].
+
+    Returns
+    -------
+    numeric
+        F [the scalar's unit × m s⁻¹]; NaN where the reference has no gradient.
+
+    References
+    ----------
+    Wu et al. 2015, equation 7.
     """
     return reference_flux * difference / _nan_if_zero(reference_difference)
 
@@ -103,14 +238,43 @@ def turbulence_from_profiles(
     beta: Numeric,
     functions: StabilityFunctions,
 ) -> Turbulence:
-    """Solve the wind [m s⁻¹] and potential temperature [K] profiles together for u*, flux and L.
+    """Solve the wind and temperature profiles together for u*, the heat flux and L.
 
-    Each pair of heights is (lower, upper). With one anemometer the lower height is z0, where the
-    wind is zero. Humidity's share of the buoyancy is left out.
+        Δu = (u*/κ) ∫ φm dz/z
+        Δθ = −F/(κ u*) ∫ Φ dz/z
+        1/L = −0.4 g F/(θ u*³)
 
-    The result is NaN where the wind does not increase with height, and beyond the critical
-    Richardson number of the linear stable functions. Where stable air allows two solutions, it is
-    the one that is continuous with neutral air.
+    Humidity's share of the buoyancy is left out. The result is NaN where the wind does not increase
+    with height, and beyond the critical Richardson number of the linear stable functions. Where
+    stable air allows two solutions, it is the one that is continuous with neutral air.
+
+    Parameters
+    ----------
+    wind_difference : numeric
+        Upper wind speed less the lower, Δu [m s⁻¹].
+    wind_heights : tuple[numeric, numeric]
+        Lower and upper height above d [m]. With one anemometer the lower is z0.
+    theta_difference : numeric
+        Upper potential temperature less the lower, Δθ [K].
+    theta_heights : tuple[numeric, numeric]
+        Lower and upper height above d [m].
+    theta : numeric
+        Potential temperature, θ [K].
+    alpha : numeric
+        Φ in neutral air [dimensionless].
+    beta : numeric
+        Slope of Φ with ζ in stable air [dimensionless].
+    functions : StabilityFunctions
+        The set of flux-profile functions.
+
+    Returns
+    -------
+    Turbulence
+        u* [m s⁻¹], F [K m s⁻¹] and 1/L [m⁻¹].
+
+    References
+    ----------
+    Monin-Obukhov similarity, with the integrals of Paulson 1970.
     """
     shear = np.where(wind_difference > 0, wind_difference, np.nan)
     # L is defined with κ = 0.4 whichever κ the profiles have, as in `inverse_obukhov_length`.

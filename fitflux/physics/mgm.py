@@ -18,24 +18,103 @@ CONSTANT_BELOW = 0.7  # the x below which Km no longer changes
 
 
 def displacement_height(canopy_height: Numeric, lai: Numeric) -> Numeric:
-    """d from the leaf area index (equation 21)."""
+    """Displacement height from the leaf area index.
+
+        d = h (0.1 + LAI^0.2/2)
+
+    Parameters
+    ----------
+    canopy_height : numeric
+        Canopy height, h [m].
+    lai : numeric
+        Leaf area index, LAI [m² m⁻²].
+
+    Returns
+    -------
+    numeric
+        d [m].
+
+    References
+    ----------
+    Wu et al. 2015, equation 21.
+    """
     return canopy_height * (0.1 + lai**0.2 / 2)
 
 
 def roughness_length(canopy_height: Numeric, lai: Numeric) -> Numeric:
-    """z0 from the leaf area index (equation 20)."""
+    """Roughness length from the leaf area index.
+
+        z0 = h (0.215 − LAI^0.25/10)
+
+    Parameters
+    ----------
+    canopy_height : numeric
+        Canopy height, h [m].
+    lai : numeric
+        Leaf area index, LAI [m² m⁻²].
+
+    Returns
+    -------
+    numeric
+        z0 [m].
+
+    References
+    ----------
+    Wu et al. 2015, equation 20.
+    """
     return canopy_height * (0.215 - lai**0.25 / 10)
 
 
 def beta_leaf_density(x: Numeric, p: Numeric, q: Numeric) -> Numeric:
-    """a(z) h/LAI shaped as x^(p − 1) (1 − x)^(q − 1), for 0 ≤ x ≤ 1. Its integral is 1."""
+    """A smooth profile of leaf area density, whose integral over 0 ≤ x ≤ 1 is 1.
+
+        a h/LAI = x^(p − 1) (1 − x)^(q − 1)/B(p, q)
+
+    Parameters
+    ----------
+    x : numeric
+        Height over the canopy height, z/h [dimensionless].
+    p : numeric
+        How fast leaf area thins towards the ground [dimensionless].
+    q : numeric
+        How fast it thins towards the top [dimensionless].
+
+    Returns
+    -------
+    numeric
+        a h/LAI [dimensionless].
+
+    References
+    ----------
+    The beta distribution, by definition.
+    """
     return np.exp(xlogy(p - 1, x) + xlogy(q - 1, 1 - x) - betaln(p, q))
 
 
 def tabulated_leaf_density(x: Numeric, table_x: Numeric, table_density: Numeric) -> Numeric:
-    """a(z) h/LAI from a table in any unit and order, scaled to an integral of 1 over 0 ≤ x ≤ 1.
+    """A measured profile of leaf area density, scaled to an integral of 1.
+
+        a h/LAI = a(x)/∫ a dx,  from 0 to 1
 
     It is linear between the entries. Beyond them it falls to zero at the ground and at the top.
+
+    Parameters
+    ----------
+    x : numeric
+        Height over the canopy height, z/h [dimensionless].
+    table_x : numeric
+        z/h of the entries, in any order [dimensionless].
+    table_density : numeric
+        Their leaf area densities [any unit].
+
+    Returns
+    -------
+    numeric
+        a h/LAI [dimensionless].
+
+    References
+    ----------
+    The leaf area index, by definition.
     """
     order = np.argsort(table_x)
     knots, values = np.asarray(table_x, float)[order], np.asarray(table_density, float)[order]
@@ -55,21 +134,87 @@ def canopy_top_wind(
     inverse_length: Numeric,
     functions: StabilityFunctions,
 ) -> Numeric:
-    """u_h [m s⁻¹] from the wind measured higher up (equation 18, with ψm's sign corrected).
+    """Wind speed at the canopy top, from that measured higher up.
 
-    Both heights are above d. The result is positive only if `top_above_d` exceeds `roughness`.
+        u_h = u P(h − d)/P(z − d),  with P from `wind_profile`
+
+    Parameters
+    ----------
+    wind : numeric
+        Measured wind speed, u [m s⁻¹].
+    wind_above_d : numeric
+        Its height, z − d [m].
+    top_above_d : numeric
+        h − d [m].
+    roughness : numeric
+        Roughness length, z0 [m].
+    inverse_length : numeric
+        Inverse Obukhov length, 1/L [m⁻¹].
+    functions : StabilityFunctions
+        The set of flux-profile functions.
+
+    Returns
+    -------
+    numeric
+        u_h [m s⁻¹]; positive only if h − d exceeds z0.
+
+    References
+    ----------
+    Wu et al. 2015, equation 18, with ψm's sign corrected.
     """
     at_top = wind_profile(top_above_d, roughness, inverse_length, functions)
     return wind * at_top / wind_profile(wind_above_d, roughness, inverse_length, functions)
 
 
 def in_canopy_wind(x: Numeric, top_wind: Numeric, attenuation: Numeric) -> Numeric:
-    """u = u_h exp(−attenuation (1 − x)) (equation 17)."""
+    """Wind speed inside the canopy.
+
+        u = u_h exp(−attenuation (1 − x))
+
+    Parameters
+    ----------
+    x : numeric
+        Height over the canopy height, z/h [dimensionless].
+    top_wind : numeric
+        Wind speed at the canopy top, u_h [m s⁻¹].
+    attenuation : numeric
+        Attenuation coefficient of the wind [dimensionless].
+
+    Returns
+    -------
+    numeric
+        u [m s⁻¹].
+
+    References
+    ----------
+    Wu et al. 2015, equation 17.
+    """
     return top_wind * np.exp(attenuation * (x - 1))
 
 
 def in_canopy_resistance(integral: Numeric, top_wind: Numeric, ustar: Numeric) -> Numeric:
-    """R_in = G u_h/u*² [s m⁻¹], with G from `canopy_integral`."""
+    """Resistance from the canopy top down to the lower level.
+
+        R_in = G u_h/u*²
+
+    Parameters
+    ----------
+    integral : numeric
+        G, from `canopy_integral` [dimensionless].
+    top_wind : numeric
+        Wind speed at the canopy top, u_h [m s⁻¹].
+    ustar : numeric
+        Friction velocity, u* [m s⁻¹].
+
+    Returns
+    -------
+    numeric
+        R_in [s m⁻¹].
+
+    References
+    ----------
+    Wu et al. 2015, equations 10 and 13 to 17.
+    """
     return integral * (top_wind / ustar**2)
 
 
@@ -100,17 +245,33 @@ def canopy_integral(
     lower_over_h: float,
     conserve_momentum: bool = False,
 ) -> Numeric:
-    """G = R_in u*²/u_h, which does not depend on the weather (equations 10 and 13 to 17).
+    """The part of the in-canopy resistance that does not depend on the weather.
 
-    R_in = ∫ dz/(0.8 Km) from x = `lower_over_h` to the top. Km is the stress, which is the drag of
-    the leaves below, over the wind shear; it is constant below x = 0.7.
+        G = R_in u*²/u_h,  R_in = ∫ dz/(0.8 Km),  from the lower level to the top
 
-    `leaf_density` maps a 1-D array of x to densities on any scale, of shape (nodes,) or (k, nodes).
-    `attenuation` is a float or has shape (k, 1). G has shape (k, 1) if either varies by draw, and
-    is otherwise a float. It is infinite if there are no leaves below the lower level to carry drag.
+    Km is the stress, which is the drag of the leaves below, over the wind shear. It is constant
+    below x = 0.7.
 
-    The published drag coefficient does not make the stress at the top equal u*².
-    `conserve_momentum` scales it so that it does.
+    Parameters
+    ----------
+    attenuation : numeric
+        Attenuation coefficient of the wind [dimensionless], a float or of shape (k, 1).
+    leaf_density : Callable[[Array], Array]
+        Maps a 1-D array of x to densities [any unit], of shape (nodes,) or (k, nodes).
+    lower_over_h : float
+        The lower level's z/h [dimensionless].
+    conserve_momentum : bool
+        Scale the drag so that the stress at the top is u*², which the published one is not.
+
+    Returns
+    -------
+    numeric
+        G [dimensionless], of shape (k, 1) if an argument varies by draw. It is infinite if there
+        are no leaves below the lower level to carry drag.
+
+    References
+    ----------
+    Wu et al. 2015, equations 10 and 13 to 17.
     """
     split = max(lower_over_h, CONSTANT_BELOW)
     n = _NODES.size

@@ -11,10 +11,27 @@ _MAX_ITERATIONS = 1000
 
 
 def robust_mean(values: Numeric, c: float = 1.5) -> tuple[float, float]:
-    """Huber's (mean, standard deviation), as the Analytical Methods Committee (1989) gives them.
+    """Huber's mean and standard deviation.
 
-    Values further than `c` standard deviations from the mean are pulled in to that distance, and
-    both are recomputed until they settle. One value has a NaN deviation, and none a NaN mean too.
+        m = mean(clip(x, m − c s, m + c s)),  s = sd of the same, rescaled for a normal sample
+
+    Both are recomputed until they settle.
+
+    Parameters
+    ----------
+    values : numeric
+        A sample [any unit]. Values that are not finite are ignored.
+    c : float
+        How far out a value may lie [standard deviations].
+
+    Returns
+    -------
+    tuple[float, float]
+        m and s [the sample's unit]. One value has a NaN s, and none a NaN m too.
+
+    References
+    ----------
+    Analytical Methods Committee 1989.
     """
     values = _finite(values)
     if values.size < 2:
@@ -37,7 +54,24 @@ def robust_mean(values: Numeric, c: float = 1.5) -> tuple[float, float]:
 
 
 def trimmed_mean(values: Numeric) -> float:
-    """Mean without the lowest and the highest tenth of the values, as in Wu et al. 2015."""
+    """Mean without the lowest and the highest tenth of the values.
+
+        m = mean of the sorted x, less ⌊n/10⌋ at each end
+
+    Parameters
+    ----------
+    values : numeric
+        A sample [any unit]. Values that are not finite are ignored.
+
+    Returns
+    -------
+    float
+        The mean [the sample's unit]; NaN of no values.
+
+    References
+    ----------
+    Wu et al. 2015.
+    """
     values = np.sort(_finite(values))
     tenth = values.size // 10
     return float(values[tenth : values.size - tenth].mean()) if values.size else math.nan

@@ -15,10 +15,31 @@ from fitflux.physics.constants import GRAVITY, KAPPA, LATENT_BUOYANCY
 def inverse_obukhov_length(
     ustar: Numeric, h: Numeric, le: Numeric, theta: Numeric, rho_cp: Numeric
 ) -> Numeric:
-    """1/L = −κ g (H + LE/14)/(ρ cp θ u*³) [m⁻¹]; NaN in calm air (u* ≤ 0).
+    """Inverse of the Obukhov length, with the buoyancy of water vapour.
 
-    `ustar` is in m s⁻¹, the heat fluxes `h` and `le` in W m⁻², the potential temperature `theta`
-    in K and `rho_cp` in J m⁻³ K⁻¹.
+        1/L = −κ g (H + LE/14)/(ρ cp θ u*³)
+
+    Parameters
+    ----------
+    ustar : numeric
+        Friction velocity, u* [m s⁻¹].
+    h : numeric
+        Sensible heat flux, H [W m⁻²].
+    le : numeric
+        Latent heat flux, LE [W m⁻²].
+    theta : numeric
+        Potential temperature, θ [K].
+    rho_cp : numeric
+        Heat capacity of air, ρ cp [J m⁻³ K⁻¹].
+
+    Returns
+    -------
+    numeric
+        1/L [m⁻¹]; NaN in calm air (u* ≤ 0).
+
+    References
+    ----------
+    Duyzer and Weststrate 1995.
     """
     ustar = np.where(ustar > 0, ustar, np.nan)
     buoyancy_flux = (h + LATENT_BUOYANCY * le) / rho_cp
@@ -42,24 +63,96 @@ class StabilityFunctions:
     beta_h: float
 
     def phi_m(self, zeta: Numeric) -> Numeric:
-        """Dimensionless wind shear."""
+        """Dimensionless wind shear.
+
+            φm = (1 − gamma_m ζ)^−¼    ζ < 0
+            φm = 1 + beta_m ζ          ζ ≥ 0
+
+        Parameters
+        ----------
+        zeta : numeric
+            Stability, ζ = (z − d)/L [dimensionless].
+
+        Returns
+        -------
+        numeric
+            φm [dimensionless].
+
+        References
+        ----------
+        Businger et al. 1971; Dyer 1974.
+        """
         x = np.sqrt(np.sqrt(1 - self.gamma_m * np.minimum(zeta, 0.0)))
         return 1 / x + self.beta_m * self.stable_shape_m(np.maximum(zeta, 0.0))
 
     def phi_h(self, zeta: Numeric) -> Numeric:
-        """Dimensionless gradient of heat or another scalar."""
+        """Dimensionless gradient of heat or another scalar.
+
+            φh = prandtl (1 − gamma_h ζ)^−½    ζ < 0
+            φh = prandtl + beta_h ζ            ζ ≥ 0
+
+        Parameters
+        ----------
+        zeta : numeric
+            Stability, ζ = (z − d)/L [dimensionless].
+
+        Returns
+        -------
+        numeric
+            φh [dimensionless].
+
+        References
+        ----------
+        Businger et al. 1971; Dyer 1974.
+        """
         y = np.sqrt(1 - self.gamma_h * np.minimum(zeta, 0.0))
         return self.prandtl / y + self.beta_h * self.stable_shape_h(np.maximum(zeta, 0.0))
 
     def psi_m(self, zeta: Numeric) -> Numeric:
-        """Stability correction to the logarithmic wind profile."""
+        """Stability correction to the logarithmic wind profile.
+
+            ψm = ln((1 + x)² (1 + x²)/8) − 2 arctan x + π/2,  x = (1 − gamma_m ζ)^¼    ζ < 0
+            ψm = −beta_m ζ                                                             ζ ≥ 0
+
+        Parameters
+        ----------
+        zeta : numeric
+            Stability, ζ = (z − d)/L [dimensionless].
+
+        Returns
+        -------
+        numeric
+            ψm [dimensionless].
+
+        References
+        ----------
+        Paulson 1970.
+        """
         x2 = np.sqrt(1 - self.gamma_m * np.minimum(zeta, 0.0))
         x = np.sqrt(x2)
         unstable = np.log((1 + x) ** 2 * (1 + x2) / 8) - 2 * np.arctan(x) + np.pi / 2
         return unstable - self.beta_m * self.stable_integral_m(np.maximum(zeta, 0.0))
 
     def psi_h(self, zeta: Numeric) -> Numeric:
-        """Stability correction to a scalar's logarithmic profile."""
+        """Stability correction to a scalar's logarithmic profile.
+
+            ψh = 2 prandtl ln((1 + y)/2),  y = (1 − gamma_h ζ)^½    ζ < 0
+            ψh = −beta_h ζ                                          ζ ≥ 0
+
+        Parameters
+        ----------
+        zeta : numeric
+            Stability, ζ = (z − d)/L [dimensionless].
+
+        Returns
+        -------
+        numeric
+            ψh [dimensionless].
+
+        References
+        ----------
+        Paulson 1970.
+        """
         y = np.sqrt(1 - self.gamma_h * np.minimum(zeta, 0.0))
         unstable = 2 * self.prandtl * np.log((1 + y) / 2)
         return unstable - self.beta_h * self.stable_integral_h(np.maximum(zeta, 0.0))
@@ -131,9 +224,31 @@ FUNCTION_SETS: dict[str, StabilityFunctions] = {
 def wind_profile(
     z_above_d: Numeric, roughness: Numeric, inverse_length: Numeric, functions: StabilityFunctions
 ) -> Numeric:
-    """P = κ u/u* = ln((z − d)/z0) − ψm((z − d)/L) + ψm(z0/L), with lengths in m and 1/L in m⁻¹.
+    """Wind speed in units of u*/κ.
+
+        P = κ u/u* = ln(Z/z0) − ψm(Z/L) + ψm(z0/L)
 
     With any lower height above d in place of `roughness`, P is κ Δu/u* between the two heights.
+
+    Parameters
+    ----------
+    z_above_d : numeric
+        Height above the displacement height, Z [m].
+    roughness : numeric
+        Roughness length, z0 [m].
+    inverse_length : numeric
+        Inverse Obukhov length, 1/L [m⁻¹].
+    functions : StabilityFunctions
+        The set of flux-profile functions.
+
+    Returns
+    -------
+    numeric
+        P [dimensionless].
+
+    References
+    ----------
+    Paulson 1970; Wu et al. 2015, equation 18, with ψm's sign corrected.
     """
     unstable = functions.gamma_m * np.minimum(inverse_length, 0.0)
     stable = np.maximum(inverse_length, 0.0)

@@ -36,10 +36,39 @@ def simulate_tower(
     model: dict[str, Any] | None = None,
     noise: NoiseKind = "persistent",
 ) -> Simulated:
-    """A simulated tower that obeys a model with known constants.
+    """Simulate a half-hourly tower that obeys a model with known constants.
 
-    ``truth``, ``site`` and ``model`` change keys of the kind's own scenario. Towers that differ
-    only in ``truth``, ``model`` or ``noise`` share their weather, so their tables can be joined.
+    Towers that differ only in ``truth``, ``model`` or ``noise`` share their weather, so their
+    tables can be joined.
+
+    Parameters
+    ----------
+    kind : str
+        The model family, as in ``[model] kind``.
+    days : int
+        The length of the record [days].
+    start : str
+        Its first day, as YYYY-MM-DD.
+    seed : int
+        For the weather and the errors.
+    truth : dict of str to float, optional
+        True constants, each in its own unit, in place of those of the family's `Scenario`.
+    site, model : dict, optional
+        Keys of ``[site]`` and ``[model]``, likewise.
+    noise : {"persistent", "spiky", "drifting", "none"}
+        The kind of error in the response. docs/benchmarks.md describes each.
+
+    Returns
+    -------
+    Simulated
+        With the ``study`` that calibrates it, the ``table`` that its instruments logged, the
+        ``truth`` as a dict, and the error-free ``weather``.
+
+    Examples
+    --------
+    >>> tower = fitflux.simulate_tower("gradient", days=2, truth={"alpha": 0.7})
+    >>> len(tower.table), tower.truth["alpha"]
+    (96, 0.7)
     """
     family = family_of(kind)
     if not family.predicts_flux:
