@@ -1,6 +1,7 @@
 """What every model family provides. The rest of fitflux knows models only through this class."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, ClassVar, Self
 
@@ -12,6 +13,7 @@ from fitflux.arrays import Array, Numeric
 from fitflux.models.diagnostics import Figure, Fitted, Table
 from fitflux.models.parameter import Parameter, Values
 from fitflux.models.scenario import Scenario
+from fitflux.tower.derived_columns import Recipe
 from fitflux.tower.rows import Rows
 from fitflux.tower.scalars import Scalar, scalar_named
 from fitflux.tower.site import Site
@@ -129,6 +131,10 @@ class Model(ABC):
     def expected(self, values: Values, prepared: Any) -> list[Array]:
         """The modelled responses, from what ``prepare`` returned."""
 
+    def recipes(self) -> Mapping[str, Recipe]:
+        """For each of the ``needs`` that is worked out over the whole record, how to do that."""
+        return {}
+
     def prepare(self, rows: Rows, held: Values) -> Any:
         """Whatever can be worked out once for a fit; ``held`` are the values that do not vary."""
         return rows
@@ -149,7 +155,7 @@ class Model(ABC):
         return True
 
     # The rule that `valid` applies, in words, for error messages.
-    condition: ClassVar[str] = ""
+    condition: str = ""
 
     @property
     def flux_column(self) -> str:
@@ -246,6 +252,10 @@ class Model(ABC):
 
     def notes(self, rows: Rows) -> list[str]:
         """What a reader of the result must know about this set-up."""
+        return []
+
+    def findings(self, fitted: Fitted) -> list[str]:
+        """Further notes, which only the finished fit can give."""
         return []
 
     def diagnostics(self, fitted: Fitted) -> list[Figure | Table]:

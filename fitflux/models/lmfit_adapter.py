@@ -53,7 +53,7 @@ def as_lmfit(model: Model, parameters: list[Parameter], rows: Rows, **keywords: 
 
 def _prepared(model: Model, rows: Any) -> Any:
     if isinstance(rows, pd.DataFrame) and isinstance(rows.index, pd.DatetimeIndex):
-        needs, derived = model.needs(), DerivedColumns(rows, model.site)
+        needs, derived = model.needs(), DerivedColumns(rows, model.site, model.recipes())
         flux = [model.flux_column] if model.inverse else []
         derived.require([*flux, *needs.drivers, *needs.for_fit], f"the {model.title}")
         derived.offer(needs.optional)

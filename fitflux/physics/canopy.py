@@ -35,9 +35,10 @@ class Conductances(NamedTuple):
     soil: Numeric
 
 
-def quasi_laminar_resistance(ustar: Numeric, gas: str | None = None) -> Numeric:
-    """Rb = 2 (Sc/Pr)^⅔/(κ u*) (Hicks et al. 1987), for a gas in `DIFFUSIVITY` or else for heat."""
-    schmidt = MOLECULAR_PRANDTL if gas is None else KINEMATIC_VISCOSITY / DIFFUSIVITY[gas]
+def quasi_laminar_resistance(ustar: Numeric, gas: str | float | None = None) -> Numeric:
+    """Rb = 2 (Sc/Pr)^⅔/(κ u*) (Hicks et al. 1987), for a gas by name or diffusivity, or heat."""
+    diffusivity = DIFFUSIVITY[gas] if isinstance(gas, str) else gas
+    schmidt = MOLECULAR_PRANDTL if diffusivity is None else KINEMATIC_VISCOSITY / diffusivity
     return 2 * (schmidt / MOLECULAR_PRANDTL) ** (2 / 3) / (KAPPA * ustar)
 
 

@@ -41,7 +41,39 @@ def par_from_net_radiation(
     It takes net radiation to be 0.8 of global radiation less 30 W m⁻². Those are round figures for
     green vegetation, not published constants, and they are poor when the sun is low.
     """
-    return par_from_shortwave((net_radiation + 30.0) / 0.8, cos_zenith, pressure)
+    return par_from_shortwave(shortwave_from_net_radiation(net_radiation), cos_zenith, pressure)
+
+
+def shortwave_from_net_radiation(net_radiation: Numeric) -> Numeric:
+    """A rough global radiation, S = (Rn + 30)/0.8, by round figures for green vegetation.
+
+    Parameters
+    ----------
+    net_radiation : numeric
+        Rn. [W m⁻²]
+
+    Returns
+    -------
+    numeric
+        Negative on a clear night. [W m⁻²]
+    """
+    return (net_radiation + 30.0) / 0.8
+
+
+def net_radiation_from_shortwave(shortwave: Numeric) -> Numeric:
+    """A rough net radiation, Rn = 0.8 S − 30: the inverse of `shortwave_from_net_radiation`.
+
+    Parameters
+    ----------
+    shortwave : numeric
+        S, global radiation. [W m⁻²]
+
+    Returns
+    -------
+    numeric
+        [W m⁻²]
+    """
+    return 0.8 * shortwave - 30.0
 
 
 def split_par(

@@ -64,7 +64,8 @@ def columns_for_flux(
 
     With them come the sources of u* and H that were tried where those are missing.
     """
-    derived, fillable = DerivedColumns(table, model.site), turbulence_drivers(model)
+    derived = DerivedColumns(table, model.site, model.recipes())
+    fillable = turbulence_drivers(model)
     derived.require(
         [name for name in flux_drivers(model) if name not in fillable], f"the {model.title}"
     )

@@ -7,6 +7,7 @@ from fitflux.errors import InputError
 from fitflux.models.base import Model
 from fitflux.models.parameter import Values
 from fitflux.simulate import noise
+from fitflux.simulate.further_columns import logged_conductances, with_further_columns
 from fitflux.simulate.weather import weather
 from fitflux.tower.derived_columns import DerivedColumns
 from fitflux.tower.scalars import scalar_named
@@ -22,6 +23,9 @@ def true_weather(model: Model, days: int, start: str, rng: np.random.Generator) 
         days, start, rng, height_above_d=site.flux_height_above_d("a simulation"),
         roughness=site.z0, lai=site.peak_lai or 5.0,
     )  # fmt: skip
+    needs = model.needs()
+    wanted = (model.flux_column, model.scalar.concentration, *needs.drivers, *needs.optional)
+    table = with_further_columns(table, wanted, rng)
     if model.flux_column not in table:
         raise InputError(f"The simulator has no {model.scalar.label}. Choose another scalar.")
     return table
@@ -35,7 +39,8 @@ def observe(
     rng: np.random.Generator,
 ) -> pd.DataFrame:
     """The tower table that instruments would log of a true one that obeys the model."""
-    scenario, needs, derived = model.scenario, model.needs(), DerivedColumns(table, model.site)
+    scenario, needs = model.scenario, model.needs()
+    derived = DerivedColumns(table, model.site, model.recipes())
     derived.offer(
         [
             model.flux_column,
@@ -69,6 +74,7 @@ def observe(
         logged[scalar.flux] = noise.measured(
             kind, table[scalar.flux].to_numpy(), _ERROR_FLOOR * scalar.small_flux, rng
         )
+    logged = logged.assign(**logged_conductances(table, kind, rng))
     logged = logged.assign(**model.record(truth, rows, responses))
     if kind != "none":
         logged.loc[noise.gaps(len(logged), rng), model.flux_column] = np.nan

@@ -48,7 +48,7 @@ def weather(
     index = pd.date_range(start, periods=days * _DAY + 1, freq="30min", name="TIMESTAMP_END")[1:]
     middle = index - pd.Timedelta(minutes=15)
     year = _typical_weather(middle)
-    noise = _Noise(rng, len(index))
+    noise = Noise(rng, len(index))
 
     table = _air(year, noise) | _radiation(year, middle, noise)
     table |= _wind_direction(year, noise)
@@ -58,7 +58,7 @@ def weather(
     return pd.DataFrame(table, index=index)
 
 
-class _Noise:
+class Noise:
     """Random series of unit variance or so, on a chosen time scale."""
 
     def __init__(self, rng: np.random.Generator, size: int) -> None:
@@ -118,7 +118,7 @@ def _typical_weather(middle: pd.DatetimeIndex) -> _Columns:
     return columns
 
 
-def _air(year: _Columns, noise: _Noise) -> _Columns:
+def _air(year: _Columns, noise: Noise) -> _Columns:
     celsius = year["temperature"] + 1.5 * noise.smooth(5) + 0.2 * noise.smooth(1 / _DAY)
     humidity = np.minimum(year["humidity"] / 100 * noise.factor(weekly=0.03, fast=0.01), 1.0)
     kelvin, pressure = celsius + ZERO_CELSIUS, 100 * year["pressure"]
@@ -132,7 +132,7 @@ def _air(year: _Columns, noise: _Noise) -> _Columns:
     }
 
 
-def _radiation(year: _Columns, middle: pd.DatetimeIndex, noise: _Noise) -> _Columns:
+def _radiation(year: _Columns, middle: pd.DatetimeIndex, noise: Noise) -> _Columns:
     day = middle.day_of_year.to_numpy()
     solar_time = np.asarray(middle.hour + middle.minute / 60) + LONGITUDE / 15 - UTC_OFFSET
     solar_time += solarposition.equation_of_time_spencer71(day) / 60
@@ -152,12 +152,12 @@ def _radiation(year: _Columns, middle: pd.DatetimeIndex, noise: _Noise) -> _Colu
     }
 
 
-def _wind_direction(year: _Columns, noise: _Noise) -> _Columns:
+def _wind_direction(year: _Columns, noise: Noise) -> _Columns:
     return {"WD": (year["direction"] + 15 * noise.smooth(5) + 8 * noise.smooth(1 / _DAY)) % 360}
 
 
 def _turbulence(
-    table: _Columns, wind: Array, noise: _Noise, height_above_d: float, roughness: float, lai: float
+    table: _Columns, wind: Array, noise: Noise, height_above_d: float, roughness: float, lai: float
 ) -> _Columns:
     """u* from the record's wind, then the heat fluxes, then the wind that goes with all three."""
     kelvin, pressure = table["TA"] + ZERO_CELSIUS, 1000 * table["PA"]
@@ -185,14 +185,14 @@ def _turbulence(
     return {"WS": speed, "USTAR": ustar, "H": h, "LE": le, "G": table["NETRAD"] - h - le}
 
 
-def _leaf_activity(table: _Columns) -> Array:
+def leaf_activity(table: _Columns) -> Array:
     """How open the stomata are, from 0 to 1."""
     light = table["PPFD_IN"] / (table["PPFD_IN"] + 500)
     return light * canopy.temperature_factor(table["TA"], -5, 22, 42) / (1 + table["VPD"] / 40)
 
 
-def _carbon(table: _Columns, noise: _Noise, lai: float) -> _Columns:
-    uptake = -50 * np.expm1(-0.5 * lai) * _leaf_activity(table)
+def _carbon(table: _Columns, noise: Noise, lai: float) -> _Columns:
+    uptake = -50 * np.expm1(-0.5 * lai) * leaf_activity(table)
     respiration = 2.5 * 2 ** ((table["TA"] - 10) / 10)
     flux = respiration * noise.factor(weekly=0.1, fast=0.05)
     flux -= uptake * noise.factor(weekly=0.1, fast=0.05)
@@ -201,10 +201,10 @@ def _carbon(table: _Columns, noise: _Noise, lai: float) -> _Columns:
     return {"FC": flux, "CO2": 415 * noise.factor(weekly=0.008, hourly=0.003) + build_up}
 
 
-def _pollutants(table: _Columns, middle: pd.DatetimeIndex, noise: _Noise) -> _Columns:
+def _pollutants(table: _Columns, middle: pd.DatetimeIndex, noise: Noise) -> _Columns:
     ustar = table["USTAR"]
     moles = air.molar_density(table["TA"] + ZERO_CELSIUS, 1000 * table["PA"])
-    stomatal = 0.012 * _leaf_activity(table)
+    stomatal = 0.012 * leaf_activity(table)
 
     def deposition(gas: str, concentration: Array, surface: Array) -> Array:
         through_air = table["WS"] / ustar**2 + canopy.quasi_laminar_resistance(ustar, gas)

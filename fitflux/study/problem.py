@@ -205,7 +205,7 @@ def _required_columns(
     model: Model, rules: list[Rule], table: pd.DataFrame, with_flux: bool
 ) -> tuple[DerivedColumns, list[str]]:
     """The rows, and the columns that a row must have."""
-    needs, derived = model.needs(), DerivedColumns(table, model.site)
+    needs, derived = model.needs(), DerivedColumns(table, model.site, model.recipes())
     flux = [model.flux_column] if model.predicts_flux else []
     wanted = {
         f"the {model.title}" + (f" for {model.scalar.label}" if flux else ""): [

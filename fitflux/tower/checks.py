@@ -20,6 +20,7 @@ _MISTAKES: dict[str, list[tuple[str, float, float]]] = {
     "kPa": [("hPa", 0.1, 0), ("Pa", 1e-3, 0), ("bar", 100, 0)],
     "hPa": [("Pa", 0.01, 0)],
     "%": [("fraction", 100, 0)],
+    "cm s⁻¹": [("m s-1", 100, 0)],
     "m s⁻¹": [("cm s-1", 0.01, 0)],
     "µmol mol⁻¹": [("mg m-3", 0.55, 0), ("mmol m-3", 24, 0), ("mol mol-1", 1e6, 0)],
     "mmol mol⁻¹": [("mol mol-1", 1e3, 0), ("mmol m-3", 0.024, 0), ("umol mol-1", 1e-3, 0)],

@@ -1,6 +1,6 @@
 """From a tower table to the rows that a model asks for, with stand-ins for absent columns."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Mapping
 
 import numpy as np
 import pandas as pd
@@ -67,11 +67,20 @@ def unusable(rows: Rows, columns: Iterable[str]) -> list[tuple[str, Array]]:
     ]
 
 
-class DerivedColumns:
-    """``notes`` say what stood in for what; ``sources`` are the table's columns that were read."""
+# Works out one or more columns from the whole record, before any row is dropped.
+Recipe = Callable[["DerivedColumns"], Rows]
 
-    def __init__(self, table: pd.DataFrame, site: Site) -> None:
-        self.table, self.site = table, site
+
+class DerivedColumns:
+    """``notes`` say what stood in for what; ``sources`` are the table's columns that were read.
+
+    ``recipes`` are for columns of a model's own, by name.
+    """
+
+    def __init__(
+        self, table: pd.DataFrame, site: Site, recipes: Mapping[str, Recipe] | None = None
+    ) -> None:
+        self.table, self.site, self.recipes = table, site, recipes or {}
         self.notes: list[str] = []
         self.sources: set[str] = set()
         end = table.index.to_numpy("datetime64[s]")
@@ -100,6 +109,11 @@ class DerivedColumns:
                 values = np.full(len(self.table), np.nan)
             self.rows[name] = _possible(name, values)
 
+    def values(self, name: str) -> Array:
+        """A column for a recipe, not kept in ``rows``: NaN where it is absent or impossible."""
+        found = self._find(name, "")
+        return np.full(len(self.table), np.nan) if found is None else _possible(name, found)
+
     def finds(self, name: str) -> bool:
         """Whether the table has any value for this column, or for one that stands in for it."""
         values = self._find(name, "")
@@ -116,6 +130,9 @@ class DerivedColumns:
     def _find(self, name: str, user: str) -> Array | None:
         if name in self.rows:
             self._stuck |= self.rows.get(name + STUCK, 0) > 0
+            return self.rows[name]
+        if name in self.recipes:
+            self.rows |= self.recipes[name](self)
             return self.rows[name]
         if name == COS_ZENITH:
             place = [
@@ -151,7 +168,7 @@ class DerivedColumns:
             raise InputError(f"column {name} holds text, not numbers. Name another.") from None
         stuck = flat_runs(name, values, self.rows[TIME], self._lengths)
         if stuck.any() and is_stepped(values):
-            self._say(
+            self.say(
                 f"{name} never varies from row to row, so it is taken as an assumed value or a "
                 "slow sampler's, and kept. If it is a sensor's, that sensor is stuck."
             )
@@ -159,7 +176,8 @@ class DerivedColumns:
         self._stuck |= stuck
         return np.where(stuck, np.nan, values)
 
-    def _say(self, note: str) -> None:
+    def say(self, note: str) -> None:
+        """Add to ``notes``, once."""
         if note not in self.notes:
             self.notes.append(note)
 
@@ -185,18 +203,18 @@ class DerivedColumns:
         if kind in ("QC", "RANDUNC") and not has(self.table, flux):
             return None  # another level's says nothing of the level that stands in for the flux
         if (other := self._other_column(name)) == "NEE":
-            self._say("The file has no FC, so measured NEE stands in for it. NEE includes storage.")
+            self.say("The file has no FC, so measured NEE stands in for it. NEE includes storage.")
             return self._own(other)
         if other:
-            self._say(f"The file has no {name}, so the nearest level, {other}, stands in for it.")
+            self.say(f"The file has no {name}, so the nearest level, {other}, stands in for it.")
             return self._own(other)
         if name == "PA" and self.site.elevation is not None:
-            self._say(
+            self.say(
                 "The file has no PA, so the standard pressure at the site's elevation is used."
             )
             return np.full(len(self.table), air.pressure_from_elevation(self.site.elevation) / 1000)
         if name == "TA" and has(self.table, "T_SONIC"):
-            self._say("The file has no TA, so the sonic temperature stands in for it.")
+            self.say("The file has no TA, so the sonic temperature stands in for it.")
             return self._own("T_SONIC")
         return self._humidity(name) if name in ("VPD", "RH") else None
 
@@ -207,7 +225,7 @@ class DerivedColumns:
         ta, known = self._find("TA", ""), self._find(other, "")
         if ta is None or known is None:
             return None
-        self._say(f"The file has no {name}, so it is worked out from {other} and TA.")
+        self.say(f"The file has no {name}, so it is worked out from {other} and TA.")
         ta, known = _possible("TA", ta), _possible(other, known)
         if name == "VPD":
             return air.vpd_from_relative_humidity(known / 100, ta + ZERO_CELSIUS) / 100
@@ -219,7 +237,7 @@ class DerivedColumns:
             if (values := self._find(source, "")) is None or np.isnan(values).all():
                 return None
             known.append(_possible(source, values))
-        self._say(f"The file has no {name}, so it is worked out from H2O, TA and PA.")
+        self.say(f"The file has no {name}, so it is worked out from H2O, TA and PA.")
         fraction, ta, pressure = known
         vapour = fraction * pressure  # mmol mol⁻¹ times kPa is Pa
         saturation = air.saturation_vapour_pressure(ta + ZERO_CELSIUS)

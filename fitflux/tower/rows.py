@@ -21,6 +21,8 @@ LE_FOR_L = "LE_FOR_L"
 # The cosine of the sun's zenith angle, and the rain of the day before (mm).
 COS_ZENITH = "COS_ZENITH"
 RAIN_LAST_DAY = "P_LAST_DAY"
+# The share of the period in which the leaves are wet, where a model works that out.
+WET_SHARE = "WET_SHARE"
 # After a column's name: its change each second.
 TREND = "_TREND"
 # After a column's name: 1 where it was left out because a sensor is stuck. Absent if none is.

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -30,6 +30,14 @@ class Scalar:
     total_unit: str
     per_second: float
 
+    def as_velocity(self) -> "Scalar":
+        """The gas with its measured deposition velocity (cm s⁻¹, downward) as the ``flux``."""
+        return replace(self, flux=f"VD_{self.concentration}", flux_unit="cm s⁻¹", small_flux=0.05)
+
+    @property
+    def is_velocity(self) -> bool:
+        return self.flux.startswith("VD_")
+
     @property
     def deposits(self) -> bool:
         """Whether a deposition velocity means anything."""
@@ -52,6 +60,8 @@ class Scalar:
 
     def deposition_velocity(self, flux: Numeric, rows: Mapping[str, Array]) -> Array:
         """Vd = −F/C (cm s⁻¹); NaN where the concentration is not positive."""
+        if self.is_velocity:
+            return np.asarray(flux)
         level = rows[self.concentration]
         per_velocity = np.where(level > 0, level, np.nan) * self.flux_per_kinematic(
             rows["TA"], rows["PA"]
@@ -95,6 +105,7 @@ SCALARS = {
         _trace_gas("noy", "NOy", 0.05, "kg N ha⁻¹", _NITROGEN),
         _trace_gas("nh3", "NH₃", 0.1, "kg N ha⁻¹", _NITROGEN),
         _trace_gas("hno3", "HNO₃", 0.05, "kg N ha⁻¹", _NITROGEN),
+        _trace_gas("nr", "reactive nitrogen", 0.1, "kg N ha⁻¹", _NITROGEN),
         _trace_gas("n2o", "N₂O", 0.05, "kg N ha⁻¹", 2 * _NITROGEN),
         _trace_gas("ch4", "CH₄", 2.0, "g CH₄ m⁻²", 16.043e-9),
     )

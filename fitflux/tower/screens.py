@@ -16,6 +16,7 @@ from fitflux.tower.rows import (
     STABILITY_COLUMNS,
     TIME,
     TREND,
+    WET_SHARE,
     Rows,
     inverse_length,
     zeta,
@@ -60,6 +61,10 @@ def first_reasons(count: int, tests: Iterable[tuple[str, Array]]) -> Array:
 
 def _outside(values: Array, limits: tuple[float, float]) -> Array:
     return (values < limits[0]) | (values > limits[1])
+
+
+def _wet(rows: Rows) -> Array:
+    return (rows["RH"] > WET_RH) | (rows[RAIN_LAST_DAY] > 0) | (rows.get(WET_SHARE, 0) > 0.1)
 
 
 def _in_sectors(direction: Array, sectors: list[tuple[float, float]]) -> Array:
@@ -138,9 +143,7 @@ def rules(
         ),
         Rule("daytime", lambda r: r[COS_ZENITH] <= 0, (COS_ZENITH,)),
         Rule("twilight", lambda r: np.abs(elevation(r)) < on["twilight"], (COS_ZENITH,)),
-        Rule(
-            "dry", lambda r: (r["RH"] > WET_RH) | (r[RAIN_LAST_DAY] > 0), ("RH",), (RAIN_LAST_DAY,)
-        ),
+        Rule("dry", _wet, ("RH",), (RAIN_LAST_DAY,)),
         Rule("min_concentration", lambda r: r[level] <= on["min_concentration"], (level,)),
         Rule(
             "min_kinematic_flux",

@@ -1,7 +1,7 @@
 """Facts about a site: the ``[site]`` section of a study file."""
 
 import re
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 from pydantic import BaseModel, ConfigDict, Field, field_validator
@@ -12,6 +12,11 @@ from fitflux.physics import mgm
 
 _MID_MONTH = (np.arange(12) + 0.5) * 365 / 12
 _MOST_LAI = 20
+
+LandCoverName = Literal[
+    "needleleaf_forest", "deciduous_forest", "evergreen_broadleaf_forest", "mixed_forest",
+    "grass", "crops", "shrubs",
+]  # fmt: skip
 
 
 class Site(BaseModel):
@@ -31,6 +36,7 @@ class Site(BaseModel):
     displacement: float | None = Field(None, ge=0)
     roughness: float | None = Field(None, gt=0)
     lai: float | list[float] | list[tuple[float, float]] | str | None = None
+    land_cover: LandCoverName | None = None
 
     @field_validator("lai")
     @classmethod

@@ -10,7 +10,7 @@ _DAY = np.timedelta64(24, "h")
 _HOURS, _FEWEST_ROWS, _SELDOM = np.timedelta64(6, "h"), 6, 0.05
 _LONGEST_GAP = np.timedelta64(3, "h")
 # These can be steady for days. Processing programs write a standard pressure where none is logged.
-_STEADY = ("P", "PA", "LAI", "TS", "G", "SWC", "LEAF_WET", PERIOD)
+_STEADY = ("P", "PA", "LAI", "TS", "G", "SWC", "LEAF_WET", "GS", "GS_O3", PERIOD)
 _NOT_MEASURED = ("_QC", "_RANDUNC", "_NOISE_SHARE")
 _LIGHT = ("SW_IN", "SW_DIF", "SW_OUT", "PPFD_IN", "PPFD_DIF")
 _DARK, _BRIGHT = 20.0, 200.0  # W m⁻² or µmol m⁻² s⁻¹

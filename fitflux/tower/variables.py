@@ -9,7 +9,8 @@ INDEX = "TIMESTAMP_END"
 # A column only of tables whose periods differ in length.
 PERIOD = "PERIOD_MINUTES"
 
-# Molar masses [g mol⁻¹]. The mass of NOx and NOy is by convention that of NO₂.
+# Molar masses [g mol⁻¹]. The mass of NOx and NOy is by convention that of NO₂, and
+# total reactive nitrogen (NR) is counted in atoms of nitrogen.
 MOLAR_MASS = {
     "CO2": 44.009,
     "H2O": 18.015,
@@ -23,6 +24,7 @@ MOLAR_MASS = {
     "HNO3": 63.012,
     "CH4": 16.043,
     "N2O": 44.013,
+    "NR": 14.007,
 }
 FLUX_OF_GAS = {gas: f"F{gas}" for gas in MOLAR_MASS} | {"CO2": "FC", "H2O": "LE"}
 FLUXES = ("H", "USTAR", "NEE", *FLUX_OF_GAS.values())
@@ -46,6 +48,7 @@ class Variable:
 
 
 _ENERGY, _SPEED, _MICRO_FLUX = "W m⁻²", "m s⁻¹", "µmol m⁻² s⁻¹"
+_SLOW = "cm s⁻¹"
 _PPM, _PPB, _PER_MILLE = "µmol mol⁻¹", "nmol mol⁻¹", "mmol mol⁻¹"
 
 _MEASURED = [
@@ -80,6 +83,9 @@ _MEASURED = [
     Variable("RH", "%", 0, 110, "relative humidity", (1.5, 110)),
     Variable("P", "mm", 0, 300, "precipitation in the period"),
     Variable(PERIOD, "min", 0, 1440, "length of the period"),
+    Variable("SWC", "%", 0, 100, "volumetric soil water content", (1, 100)),
+    Variable("LEAF_WET", "%", -5, 110, "share of the period with wet leaves"),
+    Variable("GS", _SLOW, -2, 8, "the canopy's stomatal conductance to water vapour"),
     Variable("LAI", "m² m⁻²", 0, 25, "leaf area index"),
     Variable("CO2", _PPM, 150, 3000, "CO₂ mole fraction", (250, 680), "CO2"),
     Variable("CO2_SIGMA", _PPM, 0, 500, "σ of CO₂", gas="CO2"),
@@ -92,7 +98,7 @@ _TRACE_GASES = {
     "O3": (-5, 1000, (0.2, 300)),
     "CH4": (500, 1e6, None),
     "N2O": (100, 1e5, None),
-} | dict.fromkeys(("NO", "NO2", "NOX", "NOY", "SO2", "NH3", "HNO3"), (-5, 1e4, None))
+} | dict.fromkeys(("NO", "NO2", "NOX", "NOY", "SO2", "NH3", "HNO3", "NR"), (-5, 1e4, None))
 
 
 def _catalogue() -> dict[str, Variable]:
@@ -103,6 +109,14 @@ def _catalogue() -> dict[str, Variable]:
             Variable(gas, _PPB, low, high, f"{gas} mole fraction", usual, gas),
             Variable(f"{gas}_SIGMA", _PPB, 0, high, f"σ of {gas}", gas=gas),
             Variable(f"F{gas}", "nmol m⁻² s⁻¹", -limit, limit, f"{gas} flux", gas=gas),
+        ]
+    for gas in (gas for gas in _TRACE_GASES if gas not in ("CH4", "N2O")):
+        # These only deposit, so a median near or below zero is a wrong unit or a wrong sign.
+        median = (0.02, 10.0) if gas in ("O3", "SO2", "HNO3") else None
+        known += [
+            Variable(f"VD_{gas}", _SLOW, -30, 30, f"{gas} deposition velocity, downward", median),
+            Variable(f"VD_{gas}_QC", "1", 0, 2, f"quality of VD_{gas}: 0 best, 2 discard"),
+            Variable(f"GS_{gas}", _SLOW, -1, 5, f"the canopy's stomatal conductance to {gas}"),
         ]
     by_name = {variable.name: variable for variable in known}
     for name in FLUXES:

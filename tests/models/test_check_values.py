@@ -92,7 +92,7 @@ def sunny_canopy(scalar="o3", **changes):
 
 def test_big_leaf_ozone():
     model, values, rows, surface = sunny_canopy()
-    assert surface.par == approx([360])
+    assert surface.weather.par == approx([360])
     assert surface.air == approx([10.07452 + 11.84605], rel=1e-6)
     assert 1 / sum(model.conductances(values, surface)) == approx([46.78159], rel=1e-6)
     assert 1 / sum(model.conductances(values | SPEULDERBOS, surface)) == approx([84.11304], 1e-6)

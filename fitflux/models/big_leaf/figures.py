@@ -1,16 +1,16 @@
 """The big-leaf model's figures and tables."""
 
-from collections.abc import Callable
-from typing import Any
+from dataclasses import replace
 
 import numpy as np
 
 from fitflux.arrays import Array
 from fitflux.models.base import Model
+from fitflux.models.big_leaf import pathways
+from fitflux.models.big_leaf.exchange import Exchange
 from fitflux.models.big_leaf.surface import Surface
 from fitflux.models.diagnostics import (
     FEWEST_IN_A_BIN,
-    INTERVAL,
     Figure,
     Fitted,
     Panel,
@@ -21,9 +21,7 @@ from fitflux.models.diagnostics import (
 )
 from fitflux.models.parameter import Values
 from fitflux.physics import canopy
-from fitflux.tower.rows import hour_of_day, month_of_year
-
-Paths = Callable[[Values, Surface], canopy.Conductances]
+from fitflux.tower.rows import MIDDLE, hour_of_day, month_of_year
 
 _MEDIANS = (
     "Points are medians in bins, with quartiles; the lines are the model's medians over the same "
@@ -31,14 +29,28 @@ _MEDIANS = (
 )
 
 
-def big_leaf_diagnostics(model: Model, fitted: Fitted, paths: Paths) -> list[Figure | Table]:
-    rows = fitted.rows
-    surface = model.prepare(rows, {})
-    response = model.observed(rows)[0]
-    observed = _observed_conductance(surface, response)
+def diagnostics(model: Model, exchange: Exchange, fitted: Fitted) -> list[Figure | Table]:
+    surface, (response,) = exchange.surface(fitted.rows), model.observed(fitted.rows)
+    shown: list[Figure | Table] = [pathways.daily_cycle(model, exchange, fitted, surface)]
+    if exchange.both_ways:
+        shown.append(pathways.against_concentration(model, fitted, surface))
+    else:
+        observed = _observed_conductance(surface, response)
+        shown += _resistance_figures(exchange, fitted, surface, observed)
+        shown.append(_scores(model, exchange, fitted, surface, response, observed))
+    shown += _plant_figure(exchange, fitted, surface)
+    if exchange.gas:
+        return [*shown, pathways.shares_table(model, exchange, fitted, surface)]
+    return [*shown, _closure(fitted.rows, surface)] if "H" in fitted.rows else shown
+
+
+def _resistance_figures(
+    exchange: Exchange, fitted: Fitted, surface: Surface, observed: Array
+) -> list[Figure]:
+    rows, weather = fitted.rows, surface.weather
 
     def conductance(values: Values) -> Array:
-        return np.asarray(sum(paths(values, surface)))
+        return np.asarray(sum(exchange.conductances(values, surface)))
 
     draws, literature = np.atleast_2d(conductance(fitted.draws)), conductance(fitted.literature)
 
@@ -68,18 +80,24 @@ def big_leaf_diagnostics(model: Model, fitted: Fitted, paths: Paths) -> list[Fig
         ]
         return Panel(label, "Rc (s m⁻¹)", series, log_y=True)
 
-    every = np.ones(len(observed), bool)
-    open_stomata = np.isin(np.arange(len(observed)), surface.stomata.rows)
+    every, dry = np.ones(len(observed), bool), weather.wet < 0.5
+    open_stomata = dry & np.isin(np.arange(len(observed)), surface.stomata.rows)
+    which, drivers = "Dry daytime rows", {
+        "PAR (W m⁻²)": weather.par,
+        "VPD (kPa)": weather.vpd / 1000,
+        "air temperature (°C)": weather.ta,
+    }  # fmt: skip
+    if exchange.options.measured_stomata:
+        which, drivers = "Dry leaves", {
+            "measured stomatal conductance (cm s⁻¹)": 100 * surface.stomata.leaves[0],
+            "relative humidity (%)": weather.rh,
+        }  # fmt: skip
     hour, month = hour_of_day(rows), month_of_year(rows)
-    figures: list[Figure | Table] = [
+    return [
         Figure(
             "Canopy resistance against the weather",
-            f"Dry daytime rows. {_MEDIANS}",
-            [
-                panel("PAR (W m⁻²)", surface.par, open_stomata),
-                panel("VPD (kPa)", surface.vpd / 1000, open_stomata),
-                panel("air temperature (°C)", surface.ta, open_stomata),
-            ],
+            f"{which}. {_MEDIANS}",
+            [panel(label, x, open_stomata) for label, x in drivers.items() if np.isfinite(x).any()],
         ),
         Figure(
             "Canopy resistance by hour and by month",
@@ -89,12 +107,23 @@ def big_leaf_diagnostics(model: Model, fitted: Fitted, paths: Paths) -> list[Fig
                 panel("month (1 to 12)", month.astype(float), every, month),
             ],
         ),
-        _scores(model, paths, fitted, surface, response, observed),
     ]
-    return [
-        *figures,
-        _closure(rows, surface) if surface.evaporation else _paths(model, fitted, surface),
-    ]
+
+
+def _plant_figure(exchange: Exchange, fitted: Fitted, surface: Surface) -> list[Figure]:
+    plant, panels = exchange.plant, []
+    if plant.season:
+        days = np.arange(1.0, 366, 2)
+        curve = band("calibrated", days, plant.green(fitted.draws, days))
+        panels.append(Panel("day of the year", "share of the peak leaf area", [curve]))
+    if plant.stressed:
+        dates = fitted.rows[MIDDLE].astype("datetime64[D]")
+        elapsed, first = np.unique((dates - dates[0]).astype(float), return_index=True)
+        factor = plant.watered(fitted.draws, surface)
+        curve = band("calibrated", elapsed, factor if plant.bucket else factor[..., first])
+        panels.append(Panel(f"days since {dates[0]}", "factor of the soil's water", [curve]))
+    caption = "What multiplies the stomatal conductance, with 90 % intervals."
+    return [Figure("The season and the soil's water", caption, panels)] if panels else []
 
 
 def _observed_conductance(surface: Surface, response: Array) -> Array:
@@ -105,8 +134,33 @@ def _observed_conductance(surface: Surface, response: Array) -> Array:
     return response / 100 / np.where(spare > 0, spare, np.nan)
 
 
+def assumed_air(exchange: Exchange, fitted: Fitted, surface: Surface) -> list[str]:
+    """How much it could matter that Ra and Rb were not worked out from measured stability."""
+    if not exchange.transport.assumption:
+        return []
+    # With a measured u* only Ra is in doubt, which is about half of the sum.
+    factors = (0.5, 2.0) if exchange.transport.method == "typical" else (0.75, 1.5)
+    usual = np.abs(exchange.response(fitted.applied, surface)).mean()
+    changes = []
+    for factor in factors:
+        other = replace(surface, air=surface.air * factor)
+        if terms := surface.evaporation:
+            other = replace(other, evaporation=(*terms[:2], other.air, *terms[3:]))
+        changes.append(100 * (np.abs(exchange.response(fitted.applied, other)).mean() / usual - 1))
+    return [
+        f"If Ra + Rb were {factors[0]:g} or {factors[1]:g} times what is assumed, these constants "
+        f"would give a mean flux {changes[0]:+.0f} % or {changes[1]:+.0f} % off. A fit makes up "
+        "for that in the canopy's resistances, and their intervals leave it out."
+    ]
+
+
 def _scores(
-    model: Model, paths: Paths, fitted: Fitted, surface: Surface, response: Array, observed: Array
+    model: Model,
+    exchange: Exchange,
+    fitted: Fitted,
+    surface: Surface,
+    response: Array,
+    observed: Array,
 ) -> Table:
     (described,) = model.responses()
     beyond = int(np.isnan(observed).sum())
@@ -116,7 +170,7 @@ def _scores(
     observed = np.where(runaway, np.nan, observed)
     records = []
     for label, values in (("literature", fitted.literature), ("calibrated", fitted.applied)):
-        miss = sum(paths(values, surface)) - observed
+        miss = sum(exchange.conductances(values, surface)) - observed
         error = model.expected(values, surface)[0] - response
         records.append(
             {
@@ -134,22 +188,6 @@ def _scores(
     )
     caption += f", and the rows whose flux no Rc can give ({beyond})." if beyond else "."
     return Table("The canopy's own scores", caption, records)
-
-
-def _paths(model: Model, fitted: Fitted, surface: Surface) -> Table:
-    flux = model.flux(fitted.draws, fitted.rows, model.expected(fitted.draws, surface))
-    records: list[dict[str, Any]] = []
-    for name, share in model.flux_shares(fitted.draws, fitted.rows).items():
-        percent = 100 * (share * flux).sum(axis=-1) / flux.sum(axis=-1)
-        low, median, high = np.quantile(percent, [INTERVAL[0], 0.5, INTERVAL[1]])
-        records.append(
-            {"path": name, "share of the flux (%)": median, "low (%)": low, "high (%)": high}
-        )
-    caption = (
-        "Over the rows used, with 90 % intervals. Wet leaves count as cuticle. The split between "
-        "cuticle and soil rests on the soil's resistance, which is held unless the study frees it."
-    )
-    return Table("Where the flux goes", caption, records)
 
 
 def _closure(rows: dict[str, Array], surface: Surface) -> Table:
