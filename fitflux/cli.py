@@ -121,9 +121,9 @@ def _read_files(files: list[Path]) -> "pd.DataFrame":
     try:
         return fitflux.read(files)
     except InputError as error:
-        from fitflux.readers.unclocked import unclocked_table
+        from fitflux.readers.preview import table_without_times
 
-        if unclocked_table(files) is None:
+        if table_without_times(files) is None:
             raise
         init = console.command("fitflux", "init", *files, "--model", "KIND")
         raise InputError(
@@ -153,20 +153,20 @@ def init(
     ),
 ) -> None:
     """Write a commented study file for a tower file."""
-    from fitflux.readers.unclocked import unclocked_table
+    from fitflux.readers.preview import table_without_times
     from fitflux.study.config.starter import starter
     from fitflux.tower.writing import write_text
 
     if out.exists():
         raise InputError(f"{out} exists already. Choose another name with --out.")
     try:
-        table, clocked = fitflux.read(files), True
+        table, has_times = fitflux.read(files), True
     except InputError as error:
-        if (table := unclocked_table(files)) is None:
+        if (table := table_without_times(files)) is None:
             raise
         typer.echo(f"{error}\n")
-        clocked = False
-    text, to_supply = starter(table, files, kind, scalar, out.parent, clocked)
+        has_times = False
+    text, to_supply = starter(table, files, kind, scalar, out.parent, has_times)
     write_text(text, out)
     todo = (
         f"Fill in the lines marked SUPPLY THIS ({', '.join(to_supply)})"
@@ -190,6 +190,14 @@ def reduce(
     start: Annotated[
         str | None, typer.Option(help="When such a file begins, unless its name says.")
     ] = None,
+    name_marks: Annotated[
+        str | None,
+        typer.Option(
+            metavar="start|end",
+            help="Which end of such a file the time in its name marks. By default the end for "
+            "ICOS's names, and otherwise the start.",
+        ),
+    ] = None,
     pressure: Annotated[
         float | None, typer.Option(help="Air pressure in kPa, for files without it.")
     ] = None,
@@ -201,40 +209,41 @@ def reduce(
             help="A column that is not recognised, as in CO2=c:mg m-3. Repeat it.",
         ),
     ] = None,
+    setting: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--set",
+            metavar="KEY=VALUE",
+            help="A key of a study's [data] or [data.time], as in missing=9999. Repeat it.",
+        ),
+    ] = None,
 ) -> None:
     """Reduce raw 10 or 20 Hz files to a tower table.
 
     Spectral and density corrections are not made: they are EddyPro's job.
     """
+    from fitflux.readers.raw.arguments import as_flags, keywords
     from fitflux.report.text import bullets
     from fitflux.tower.writing import write_table
 
     # An AmeriFlux file starts with the same two columns.
     _refuse_to_overwrite(out, raw, "TIMESTAMP_START,TIMESTAMP_END,.*,W_NOISE_SHARE,.*COVERAGE")
-    columns = {}
-    for entry in column or []:
-        name, _, source = entry.partition("=")
-        source, _, unit = source.partition(":")
-        if not source:
-            raise InputError(
-                f"--column {entry} has no column. Write NAME=COLUMN, or NAME=COLUMN:UNIT."
-            )
-        columns[name] = {"column": source, "unit": unit or None}
-    table = fitflux.reduce(
-        raw,
-        period_minutes=period,
-        rate=rate,
-        start=start,
-        pressure=pressure,
-        max_lag=max_lag,
-        columns=columns,
-    )
-    write_table(table, out)
-    typer.echo(
-        "\n".join(
-            [f"Wrote {len(table)} periods to {out}.", *bullets("Notes", table.attrs["notes"])]
+    try:
+        table = fitflux.reduce(
+            raw,
+            period_minutes=period,
+            rate=rate,
+            start=start,
+            pressure=pressure,
+            max_lag=max_lag,
+            name_marks=name_marks,  # type: ignore[arg-type]  # reduce checks it
+            **keywords(column or [], setting or []),
         )
-    )
+    except InputError as error:
+        raise InputError(as_flags(str(error))) from None
+    write_table(table, out)
+    notes = [as_flags(note) for note in table.attrs["notes"]]
+    typer.echo("\n".join([f"Wrote {len(table)} periods to {out}.", *bullets("Notes", notes)]))
 
 
 @app.command()

@@ -8,6 +8,17 @@ class InputError(ValueError):
     """Something the user can mend. The message names the file, the place and the cure."""
 
 
+class EmptyFileError(InputError):
+    """A file with no rows of values, which can be passed over if other files have some."""
+
+    def __init__(self, file: str, message: str) -> None:
+        super().__init__(file, message)
+        self.file, self.message = file, message
+
+    def __str__(self) -> str:
+        return f"{self.file}: {self.message}"
+
+
 class AbsentColumnError(InputError):
     """The file lacks the column that ``[data.columns]`` gives for the table's ``name``."""
 

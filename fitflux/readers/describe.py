@@ -6,6 +6,7 @@ from typing import Any
 import pandas as pd
 
 from fitflux.tower.checks import check_table
+from fitflux.tower.table import attrs_of, period_lengths
 from fitflux.tower.variables import variable_of
 
 
@@ -15,16 +16,16 @@ def describe(table: pd.DataFrame) -> dict[str, Any]:
     `start` and `end` are the ends of the first and last period. `gaps` counts the periods that
     have no row, and a column's `share` is that of the rows in which it has a value.
     """
-    findings = check_table(table)
+    findings, attrs = check_table(table), attrs_of(table)
     said = {finding.message for finding in findings}
     share = table.notna().mean()
     return {
-        "format": table.attrs.get("format"),
-        "files": list(table.attrs.get("files", [])),
+        "format": attrs.get("format"),
+        "files": list(attrs.get("files", [])),
         "rows": len(table),
         "start": f"{table.index[0]:%Y-%m-%d %H:%M}",
         "end": f"{table.index[-1]:%Y-%m-%d %H:%M}",
-        "step_minutes": table.attrs.get("step_minutes"),
+        "step_minutes": attrs.get("step_minutes"),
         "gaps": _gaps(table),
         "columns": {
             column: {"unit": v.unit, "share": float(share[column]), "description": v.description}
@@ -32,19 +33,19 @@ def describe(table: pd.DataFrame) -> dict[str, Any]:
             if (v := variable_of(column))
         },
         "unknown": [column for column in table if variable_of(column) is None],
-        "density_sigma": list(table.attrs.get("density_sigma", [])),
+        "density_sigma": list(attrs.get("density_sigma", [])),
         "findings": [asdict(finding) | {"fatal": finding.fatal} for finding in findings],
-        "notes": [note for note in table.attrs.get("notes", []) if note not in said],
-        "site": dict(table.attrs.get("site", {})),
+        "notes": [note for note in attrs.get("notes", []) if note not in said],
+        "site": dict(attrs.get("site", {})),
     }
 
 
 def _gaps(table: pd.DataFrame) -> dict[str, Any]:
-    step = table.attrs.get("step_minutes")
+    step = attrs_of(table).get("step_minutes")
     if not step or len(table) < 2:
         return {"count": 0, "periods": 0, "longest_hours": 0.0}
-    intervals = table.index.to_series().diff().dropna() / pd.Timedelta(minutes=step)
-    absent = (intervals.round() - 1).clip(lower=0)
+    between = table.index.to_series().diff().dropna() - period_lengths(table)[1:]
+    absent = (between / pd.Timedelta(minutes=step)).round().clip(lower=0)
     return {
         "count": int((absent > 0).sum()),
         "periods": int(absent.sum()),

@@ -1,6 +1,6 @@
 """Joining the tables of several files, and settling rows that share a time."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
@@ -10,7 +10,7 @@ from fitflux.readers.resample import coarsen, refine
 from fitflux.readers.sources import check_shape
 from fitflux.readers.spec import QcScale
 from fitflux.tower.checks import check_units
-from fitflux.tower.variables import FLUXES, split_name, variable_of
+from fitflux.tower.variables import FLUXES, PERIOD, split_name, variable_of
 
 _FEW = 10  # times at which rows may disagree without casting doubt on the clock
 
@@ -30,6 +30,7 @@ class Part:
     qc_scale: QcScale | None = None
     offered: list[str] = field(default_factory=list)
     files: list[str] = field(default_factory=list)
+    zoned: bool = False
     flags_done: bool = False
 
 
@@ -45,6 +46,7 @@ def merge(
         return parts[0].frame, parts[0].step, []
     _to_one_zone(parts)
     _set_aside_wrong_units(parts)
+    parts = [piece for part in parts for piece in _by_length(part)]
     step = _align(parts)
     _prefer_chosen(parts)
     names = ", ".join(part.name for part in parts[:4]) + (", ..." if parts[4:] else "")
@@ -55,14 +57,32 @@ def merge(
     return _collapse(joined, rule or "first", names, notes), step, notes
 
 
+def to_offset(part: Part, offset: float) -> None:
+    """Put a part whose offset from UTC is known on the clock of another offset [h]."""
+    if hours := offset - part.site["utc_offset"]:
+        part.frame.index = (part.frame.index + pd.Timedelta(hours=hours)).as_unit("us")
+        part.site["utc_offset"] = offset
+        part.notes.append(f"The clock was shifted by {hours:+g} h, to UTC{offset:+g}.")
+
+
 def _to_one_zone(parts: list[Part]) -> None:
     """Files that state their offset from UTC are put on the clock of the first of them."""
     zoned = [part for part in parts if "utc_offset" in part.site]
     for part in zoned[1:]:
-        zone = zoned[0].site["utc_offset"]
-        if hours := zone - part.site["utc_offset"]:
-            part.frame.index = (part.frame.index + pd.Timedelta(hours=hours)).as_unit("us")
-            part.notes.append(f"Its clock was shifted by {hours:+g} h, to UTC{zone:+g}.")
+        to_offset(part, zoned[0].site["utc_offset"])
+
+
+def _by_length(part: Part) -> list[Part]:
+    """A part for each length of period. A length that few rows have counts as the commonest."""
+    if PERIOD not in part.frame or part.step is None:
+        return [part]
+    lengths = part.frame[PERIOD]
+    lengths = lengths.where(lengths.map(lengths.value_counts()) >= _FEW, minutes(part.step))
+    part.notes[:] = [note for note in part.notes if PERIOD not in note]
+    return [
+        replace(part, frame=rows, step=pd.Timedelta(minutes=length))
+        for length, rows in part.frame.drop(columns=PERIOD).groupby(lengths)
+    ]
 
 
 def _phase(index: pd.DatetimeIndex, step: pd.Timedelta) -> pd.Timedelta:

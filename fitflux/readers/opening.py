@@ -1,32 +1,47 @@
 """One file or DataFrame to one part of the tower table."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 import pandas as pd
 
+from fitflux.arrays import Numeric
+from fitflux.errors import InputError
 from fitflux.readers.formats.badm import site_facts
 from fitflux.readers.formats.detect import detect
 from fitflux.readers.formats.layout import Layout
-from fitflux.readers.formats.netcdf import read_netcdf
+from fitflux.readers.formats.netcdf import read_dataset, read_netcdf
 from fitflux.readers.merge import Part
+from fitflux.readers.raw.channels import is_raw
 from fitflux.readers.sheets import clock
 from fitflux.readers.sheets.delimited import read_text
+from fitflux.readers.sheets.periods import read_periods
 from fitflux.readers.sheets.sheet import Sheet
-from fitflux.readers.sheets.workbook import read_frame, read_workbook
+from fitflux.readers.sheets.workbook import read_frame, read_parquet, read_workbook
 from fitflux.readers.sources import Source
 from fitflux.readers.spec import ColumnSpec, FileSpec, TimeSpec
 from fitflux.readers.translate import translate
+from fitflux.tower.variables import PERIOD
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+Openable: TypeAlias = "Source | pd.DataFrame | xr.Dataset"
 
 _NARROW = 40  # columns
 
 
-def open_sheet(source: Source | pd.DataFrame, options: FileSpec) -> tuple[Sheet, Layout]:
+def open_sheet(source: Openable, options: FileSpec) -> tuple[Sheet, Layout]:
     """Parse a source and tell its format."""
     if isinstance(source, pd.DataFrame):
         sheet = read_frame(source, options)
         return sheet, detect(sheet, "DataFrame")
+    if not isinstance(source, Source):
+        return read_dataset(source, options)
+    if source.kind == "parquet":
+        sheet = read_parquet(source.name, source.data, options)
+        return sheet, detect(sheet, "Parquet")
     if source.kind == "netcdf":
         return read_netcdf(source.name, source.data, options)
     if source.kind == "workbook":
@@ -70,12 +85,28 @@ def to_part(
 ) -> Part:
     """A sheet under the table's names, units and clock."""
     offered, lines = list(sheet.columns), sheet.lines
-    periods = clock.read_clock(sheet, time)
+    try:
+        periods = read_periods(sheet, time, layout.usual_marks)
+        too_fast = periods.step is None or periods.step <= pd.Timedelta(seconds=1)
+    except InputError as error:
+        if "fitflux reduce" in str(error) or not is_raw(sheet):
+            raise
+        too_fast = True
+    if too_fast and is_raw(sheet):
+        raise InputError(
+            f"{sheet.name}: holds a sonic anemometer's raw samples, not averages. Turn them into a "
+            "tower table with `fitflux reduce`."
+        )
     if layout.air is not None and len(lines) != len(sheet.lines):
         layout.air = layout.air[np.isin(lines, sheet.lines)]
-    for column in (*periods.columns, "TIMESTAMP_START", "TIMESTAMP_END"):
+    for column in (*periods.columns, "TIMESTAMP_START", "TIMESTAMP_END", PERIOD):
         sheet.remove(column)
-    result = translate(sheet, layout, mapping, periods.step)
+    seconds: Numeric | None = None if periods.step is None else periods.step.total_seconds()
+    if periods.lengths is not None:
+        seconds = periods.lengths / np.timedelta64(1, "s")
+    result = translate(sheet, layout, mapping, seconds)
+    if periods.lengths is not None:
+        result.columns[PERIOD] = periods.lengths / np.timedelta64(1, "m")
     frame = _frame(result.columns, periods.ends)
     return Part(
         sheet.name,
@@ -89,4 +120,5 @@ def to_part(
         layout.qc_scale,
         offered,
         [sheet.name],
+        sheet.zoned,
     )

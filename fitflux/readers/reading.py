@@ -2,83 +2,138 @@
 
 import copy
 import os
+import sys
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import IO, TYPE_CHECKING, Any, TypeAlias, TypeGuard
 
 import numpy as np
 import pandas as pd
 
-from fitflux.errors import AbsentColumnError, InputError, did_you_mean
+from fitflux.errors import AbsentColumnError, EmptyFileError, InputError, did_you_mean
 from fitflux.readers import flags
-from fitflux.readers.merge import Part, merge, minutes
-from fitflux.readers.opening import open_sheet, time_spec, to_part
+from fitflux.readers.attributes import table_attrs
+from fitflux.readers.merge import Part, merge, minutes, to_offset
+from fitflux.readers.opening import Openable, open_sheet, time_spec, to_part
 from fitflux.readers.options import Columns, table_specs, validated
 from fitflux.readers.sheets import clock
-from fitflux.readers.sources import Source, expand, load
+from fitflux.readers.sheets.periods import common_step
+from fitflux.readers.sources import expand, load, load_stream
 from fitflux.readers.spec import ColumnSpec, FileSpec, TimeSpec
 from fitflux.tower.checks import check_units
-from fitflux.tower.derived_columns import has
-from fitflux.tower.variables import FLUX_OF_GAS, INDEX
+from fitflux.tower.site import Site
+from fitflux.tower.table import attrs_of
+from fitflux.tower.variables import INDEX
 
-Readable: TypeAlias = str | os.PathLike[str] | pd.DataFrame
+if TYPE_CHECKING:
+    import xarray as xr
+
+Readable: TypeAlias = "str | os.PathLike[str] | IO[Any] | pd.DataFrame | xr.Dataset"
 
 
 def read(
-    source: Readable | Sequence[Readable],
+    source: "Readable | Sequence[Readable]",
     *,
     columns: Columns | None = None,
     time: TimeSpec | Mapping[str, Any] | None = None,
+    utc_offset: float | None = None,
+    elevation: float | None = None,
     **file_options: Any,
 ) -> pd.DataFrame:
     """Read tower data, in any format that fitflux knows, as one tower table.
 
+    The format is told from the content. Gap-filled values become missing, and every variable is
+    given AmeriFlux's name and unit.
+
     Parameters
     ----------
-    source
-        A path, a glob pattern or a DataFrame, or a list of these.
-    columns
+    source : path, open file, DataFrame or xarray.Dataset, or a list of these
+        A path may be a pattern such as ``"eddypro_*.csv"``. Several sources are joined by time.
+    columns : dict, optional
         The table's name for each column that is not recognised: ``{"TA_24m": "Ta_top"}`` or
         ``{"PA": {"column": "Pressure", "unit": "hPa"}}``.
-    time
-        How to read a clock that is not recognised; see `TimeSpec`.
+    time : dict, optional
+        How to read a clock that is not recognised, with the keys of a study's ``[data.time]``:
+        `column`, `format`, `origin`, `unit`, `marks`, `day_first`, `zone` and `shift_hours`.
+    utc_offset : float, optional
+        The site's standard time [hours ahead of UTC]. Stamps whose zone is known are converted
+        to it.
+    elevation : float, optional
+        The site's height above the sea [m]. It gives the pressure with which to convert a gas's
+        density, if the file has none.
     **file_options
-        `encoding`, `decimal`, `sheet`, `missing`, `qc_scale` and `conflicts`; see `FileSpec`.
+        The other keys of a study's ``[data]``: `encoding`, `decimal`, `sheet`, `missing`,
+        `qc_scale` and `conflicts`.
 
     Returns
     -------
-    DataFrame
-        Indexed by `TIMESTAMP_END`, sorted and unique, in AmeriFlux's names and units. Its `attrs`
-        hold `format`, `files`, `notes`, `step_minutes`, `density_sigma` and `site`.
+    pandas.DataFrame
+        Indexed by `TIMESTAMP_END`, the end of each period in local standard time, sorted and
+        unique. Its `attrs` hold `format`, `files`, `step_minutes`, `density_sigma`, `site`, and
+        `notes` on everything that was done or assumed.
+
+    Raises
+    ------
+    InputError
+        If a file cannot be read for certain. The message names the place and the cure.
+
+    See Also
+    --------
+    reduce : Make a tower table from raw 10 or 20 Hz samples.
+
+    Examples
+    --------
+    >>> import io, fitflux
+    >>> file = io.StringIO(
+    ...     "time,H,Tair (K)\\n"
+    ...     "2024-06-10T11:30Z,180,293.15\\n"
+    ...     "2024-06-10T12:00Z,-9999,294.15\\n"
+    ... )
+    >>> table = fitflux.read(file, utc_offset=1)
+    >>> table.index.strftime("%H:%M").tolist(), table["TA"].round(1).tolist()
+    (['12:30', '13:00'], [20.0, 21.0])
     """
     mapping = table_specs(columns)
     given_time = validated(TimeSpec, time or {}, "[data.time]")
     options = validated(FileSpec, file_options, "[data]")
+    site = validated(Site, {"utc_offset": utc_offset, "elevation": elevation}, "[site]")
     settings = _settings(mapping, given_time, options)
+    before = attrs_of(source) if isinstance(source, pd.DataFrame) else {}
     if _is_table(source):
-        _check_step(source)  # type: ignore[arg-type]
-    # Reading a table again as it was first read must not convert or shift it twice.
-    if _is_table(source) and settings in ({}, source.attrs.get("settings")):  # type: ignore[union-attr]
-        return source.copy()  # type: ignore[union-attr]
+        _check_step(source)
+        # Reading a table again as it was first read must not convert or shift it twice.
+        if settings in ({}, before.get("settings")):
+            return _moved(source, utc_offset)
     with np.errstate(all="ignore"):  # absurd values are for the checks to report
-        parts = _parts(source, mapping, given_time, options)
+        parts, passed_over = _parts(source, mapping, given_time, options, site)
         _unify_flags(parts, options)
         table, step, notes = merge(parts, options.conflicts)
         if step is None:
-            step = clock.common_step(table.index.to_numpy())
-        table.attrs = _attrs(table, parts, step, notes)
+            step = common_step(table.index.to_numpy())
+        attrs = table_attrs(table, parts, step, passed_over + notes)
+        if (earlier := before.get("settings", {})) or settings:
+            mapped = earlier.get("columns", {}) | settings.get("columns", {})
+            attrs["settings"] = earlier | settings | ({"columns": mapped} if mapped else {})
+        table.attrs = dict(attrs)
         found = [finding.message for finding in check_units(table)]
-    table.attrs["notes"] = list(dict.fromkeys(table.attrs["notes"] + found))
-    before = source.attrs.get("settings", {}) if isinstance(source, pd.DataFrame) else {}
-    if settings or before:
-        mapped = before.get("columns", {}) | settings.get("columns", {})
-        table.attrs["settings"] = before | settings | ({"columns": mapped} if mapped else {})
+    attrs_of(table)["notes"] = list(dict.fromkeys(attrs["notes"] + found))
+    return table
+
+
+def _moved(table: pd.DataFrame, utc_offset: float | None) -> pd.DataFrame:
+    """A copy of a table, on the site's clock if the table's own zone is known."""
+    table = table.copy()
+    attrs = attrs_of(table)
+    if attrs.get("zoned") and utc_offset is not None:
+        part = Part("", "", table, None, list(attrs["notes"]), dict(attrs["site"]))
+        to_offset(part, utc_offset)
+        attrs["notes"], attrs["site"] = part.notes, part.site
     return table
 
 
 def _check_step(table: pd.DataFrame) -> None:
     """pandas keeps ``attrs`` through a resampling, and a stale step would scale every budget."""
-    gaps, stated = table.index.to_series().diff().dropna(), table.attrs["step_minutes"]
+    gaps, stated = table.index.to_series().diff().dropna(), attrs_of(table)["step_minutes"]
     if not stated or len(gaps) < 3 or (gaps == pd.Timedelta(minutes=stated)).any():
         return
     if (gaps == (usual := gaps.mode()[0])).mean() > 0.5:
@@ -97,7 +152,7 @@ def _settings(mapping: dict[str, ColumnSpec], time: TimeSpec, options: FileSpec)
     return plain(options) | {key: value for key, value in tables.items() if value}
 
 
-def _is_table(source: Any) -> bool:
+def _is_table(source: Any) -> TypeGuard[pd.DataFrame]:
     return (
         isinstance(source, pd.DataFrame)
         and {"format", "files", "notes", "step_minutes", "density_sigma", "site"}
@@ -111,36 +166,48 @@ def _is_table(source: Any) -> bool:
     )
 
 
-def _sources(source: Any, options: FileSpec) -> Iterator[Source | pd.DataFrame]:
-    items = list(source) if isinstance(source, list | tuple | Iterator) else [source]
+def _sources(source: Any, options: FileSpec) -> Iterator[Openable]:
+    several = isinstance(source, list | tuple | Iterator) and not hasattr(source, "read")
+    items = list(source) if several else [source]
     if not items:
         raise InputError("[data] path: names no file.")
+    # Whoever has a Dataset has imported xarray, which is too slow to import for a check.
+    dataset = getattr(sys.modules.get("xarray"), "Dataset", pd.DataFrame)
     seen: set[Path] = set()
     for item in items:
-        if isinstance(item, pd.DataFrame):
+        if isinstance(item, pd.DataFrame | dataset):
             yield item
-            continue
-        for path in expand([item]):
-            if path not in seen:
+        elif hasattr(item, "read") and not isinstance(item, os.PathLike):
+            yield from load_stream(item, options.sheet)
+        else:
+            for path in (path for path in expand([item]) if path not in seen):
                 seen.add(path)
                 yield from load(path, options.sheet)
 
 
 def _parts(
-    source: Any, mapping: dict[str, ColumnSpec], time: TimeSpec, options: FileSpec
-) -> list[Part]:
-    parts, unused = [], []
+    source: Any, mapping: dict[str, ColumnSpec], time: TimeSpec, options: FileSpec, site: Site
+) -> tuple[list[Part], list[str]]:
+    """A part for each source, and notes on those that hold no rows."""
+    parts, unused, empty = [], [], []
     for item in _sources(source, options):
-        sheet, layout = open_sheet(item, options)
-        spec, applies = time_spec(sheet, layout, time)
-        if not applies:
-            unused.append(clock.no_clock(sheet, time))
-        part = to_part(sheet, layout, mapping, spec)
+        try:
+            sheet, layout = open_sheet(item, options)
+            spec, applies = time_spec(sheet, layout, time)
+            layout.elevation = site.elevation
+            absent = None if applies else clock.no_clock(sheet, time)
+            part = to_part(sheet, layout, mapping, spec)
+        except EmptyFileError as error:
+            empty.append(error)
+            continue
+        unused += [absent] if absent else []
         if isinstance(item, pd.DataFrame):
             _inherit(part, item)
+        if part.zoned and site.utc_offset is not None:
+            to_offset(part, site.utc_offset)
         parts.append(part)
     if len(unused) == len(parts):
-        raise unused[0]
+        raise (unused or empty)[0]
     for name, entry in mapping.items():
         if not any(name in part.chosen for part in parts):
             known = [column for part in parts for column in (*part.offered, *part.frame)]
@@ -150,21 +217,24 @@ def _parts(
                 f"[data.columns] {name}."
                 + (did_you_mean(entry.column, known) or " `fitflux inspect` lists the columns."),
             )
-    return parts
+    names = [Path(error.file).name for error in empty]
+    listed = ", ".join(names[:8]) + (", ..." if names[8:] else "")
+    return parts, [f"{len(names)} file(s) with no rows were left out: {listed}."] * bool(names)
 
 
 def _inherit(part: Part, frame: pd.DataFrame) -> None:
     """Keep what an earlier reading, or whoever made the frame, recorded in its attrs."""
-    attrs = copy.deepcopy(frame.attrs)
+    attrs = copy.deepcopy(attrs_of(frame))
     part.site = attrs.get("site", {}) | part.site
     part.density_sigma |= set(attrs.get("density_sigma", ())) & set(part.frame)
     part.notes[:0] = attrs.get("notes", [])
+    part.zoned |= attrs.get("zoned", False)
     part.files = attrs.get("files", [])
     part.format = attrs.get("format", part.format)
     if _is_table(frame):
         part.qc_scale, part.flags_done = "0-2", not any("_QC" in name for name in part.chosen)
-        if attrs["step_minutes"]:
-            part.step = pd.Timedelta(minutes=attrs["step_minutes"])
+        if step := attrs["step_minutes"]:
+            part.step = pd.Timedelta(minutes=step)
 
 
 def _unify_flags(parts: list[Part], options: FileSpec) -> None:
@@ -179,66 +249,3 @@ def _unify_flags(parts: list[Part], options: FileSpec) -> None:
         known = options.qc_scale or flags.certain_scale(grades) or part.qc_scale
         scale = known or flags.likely_scale(pooled[part.format])
         part.notes += flags.rescale(part.frame, scale, stated=options.qc_scale is not None)
-
-
-def _attrs(
-    table: pd.DataFrame, parts: list[Part], step: pd.Timedelta | None, merge_notes: list[str]
-) -> dict[str, Any]:
-    notes = _part_notes(parts) + merge_notes
-    site: dict[str, float] = {}
-    for part in parts:
-        site = part.site | site
-    if "ZL" in table and "MO_LENGTH" in table:
-        heights = (table["ZL"] * table["MO_LENGTH"]).dropna()
-        if len(heights) and 0 < heights.median() < 1000:
-            site["z_minus_d"] = round(float(heights.median()), 2)
-            low, high = heights.quantile([0.1, 0.9])
-            if high - low > 0.1 * heights.median():
-                notes.append(
-                    f"By L and ζ, z − d changes from {low:.3g} to {high:.3g} m, and a study has "
-                    "one value. [data] start and end can pick a time in which it holds."
-                )
-    density = set().union(*(part.density_sigma for part in parts))
-    for gas, flux in FLUX_OF_GAS.items():
-        sigma, raw = f"{gas}_SIGMA", f"{flux}_UNCORR"
-        kinds = {sigma in p.density_sigma or raw in p.frame for p in parts if has(p.frame, sigma)}
-        if len(kinds) > 1:
-            notes.append(
-                f"{sigma} is of a density in some files and of a mole fraction in others. All of "
-                "it counts as a density's, so calibrate on one kind of file at a time."
-            )
-        if sigma in table and raw in table:
-            density.add(sigma)
-        elif sigma in density:
-            notes.append(
-                f"{sigma} is of a density, and the file lacks the flux {raw} to go with it."
-            )
-    if step is not None:
-        gaps = np.diff(table.index.to_numpy()).view(np.int64)
-        if odd := np.count_nonzero(gaps % (step // pd.Timedelta(microseconds=1))):
-            notes.append(
-                f"{odd:,} interval(s) are no multiple of the {minutes(step):g}-minute step."
-            )
-    return {
-        "format": " + ".join(dict.fromkeys(part.format for part in parts)),
-        "files": list(dict.fromkeys(name for part in parts for name in part.files)),
-        "notes": notes,
-        "step_minutes": None if step is None else minutes(step),
-        "density_sigma": sorted(density),
-        "site": site,
-    }
-
-
-def _part_notes(parts: list[Part], most: int = 60) -> list[str]:
-    """Each note once, with the files that it concerns unless it concerns them all."""
-    files: dict[str, list[str]] = {}
-    for part in parts:
-        for note in part.notes:
-            files.setdefault(note, []).append(Path(part.name).name)
-    notes = []
-    for note, names in files.items():
-        others = f" and {len(names) - 1} more" if names[1:] else ""
-        notes.append(note if len(names) >= len(parts) else f"{names[0]}{others}: {note}")
-    return notes[:most] + (
-        [f"{len(notes) - most} more notes are left out."] if notes[most:] else []
-    )

@@ -11,6 +11,7 @@ import pandas as pd
 from fitflux.errors import InputError
 from fitflux.readers.options import table_specs
 from fitflux.readers.spec import ColumnSpec, TimeSpec
+from fitflux.tower.table import attrs_of
 from fitflux.tower.variables import INDEX
 
 
@@ -20,7 +21,7 @@ def is_indexed_as_a_table(source: Any) -> bool:
 
 def outstanding(frame: pd.DataFrame, options: dict[str, Any]) -> dict[str, Any]:
     """Of the keywords of `read`, those that a frame with a tower table's index has not had."""
-    done = frame.attrs.get("settings", {})
+    done = attrs_of(frame).get("settings", {})
     # A column that has its new name and has lost its old one has been mapped too.
     columns = {
         name: spec
@@ -28,9 +29,13 @@ def outstanding(frame: pd.DataFrame, options: dict[str, Any]) -> dict[str, Any]:
         if name not in done.get("columns", {}) and (spec.column in frame or name not in frame)
     }
     time: TimeSpec = options.get("time", TimeSpec())
-    moves = [] if "time" in done or not (time.shift_hours or time.marks) else ["[data.time]"]
+    moves = (
+        []
+        if "time" in done or not (time.shift_hours or time.marks or time.zone)
+        else ["[data.time]"]
+    )
     present = {name: spec for name, spec in columns.items() if spec.column in frame}
-    if frame.attrs.get("files") and (present or moves):
+    if attrs_of(frame).get("files") and (present or moves):
         # The file's own units, marks and flags of gap-filling are gone, and the options need them.
         raise InputError(
             f"this table was read without the study's {_listed(list(present), moves)}. Give the "

@@ -1,8 +1,11 @@
 """From paths, patterns and archives to the bytes of each file, within the size limits."""
 
+import bz2
+import codecs
 import glob
 import gzip
 import io
+import lzma
 import os
 import re
 import zipfile
@@ -10,16 +13,26 @@ import zlib
 from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path, PurePosixPath
+from typing import IO, Any
 
 from fitflux.errors import InputError, did_you_mean
+from fitflux.readers.signatures import refuse_unread
 
 # Thirty years of half hours in FLUXNET's full set are about 0.9 GB and 250 columns.
 MAX_BYTES = 4 * 2**30
 MAX_COLUMNS = 5000
 MAX_CELLS = 10**9
 
-ARCHIVE_ERRORS = (zipfile.BadZipFile, zlib.error, EOFError, OSError, RuntimeError, ValueError)
-_TABLES = (".csv", ".txt", ".dat", ".tsv", ".nc", ".xlsx")
+ARCHIVE_ERRORS = (
+    zipfile.BadZipFile,
+    zlib.error,
+    lzma.LZMAError,
+    EOFError,
+    OSError,
+    RuntimeError,
+    ValueError,
+)
+_TABLES = (".csv", ".txt", ".dat", ".tsv", ".nc", ".xlsx", ".parquet")
 _METADATA = re.compile(
     r"(^|[_-])(BIF\w*|BADM|SITEINFO|VARINFO|README|LICEN[CS]E|TOC)([_.-]|$)", re.I
 )
@@ -36,7 +49,9 @@ class Source:
 
     @property
     def kind(self) -> str:
-        """What the first bytes say it is: "netcdf", "workbook" or "text"."""
+        """What the first bytes say it is: "netcdf", "parquet", "workbook" or "text"."""
+        if self.data.startswith(b"PAR1\x15"):
+            return "parquet"
         if self.data.startswith((b"\x89HDF", b"CDF\x01", b"CDF\x02", b"CDF\x05")):
             return "netcdf"
         return "workbook" if self.data.startswith(b"PK\x03\x04") else "text"
@@ -47,7 +62,10 @@ def expand(patterns: Iterable[str | os.PathLike[str]]) -> list[Path]:
     paths: list[Path] = []
     for pattern in patterns:
         if not isinstance(pattern, str | os.PathLike):
-            raise InputError(f"Expected a path or a DataFrame, not {type(pattern).__name__}.")
+            raise InputError(
+                f"Expected a path or a DataFrame, or else an open file or an xarray Dataset, "
+                f"not {type(pattern).__name__}."
+            )
         path = Path(os.path.expanduser(pattern))  # noqa: PTH111  (it leaves an unknown ~user alone)
         if os.path.isdir(path):  # noqa: PTH112  (false, not an error, for an impossible name)
             raise InputError(f"{path} is a folder. Name its files, for example {path / '*.csv'}.")
@@ -77,21 +95,44 @@ def load(path: Path, member: str | None = None) -> list[Source]:
             data = stream.read() if path.is_file() else stream.read(MAX_BYTES + 1)
     except OSError as error:
         raise InputError(f"{path}: cannot be read ({error.strerror}).") from error
-    check_size(str(path), len(data))
-    if data.startswith(b"\xd0\xcf\x11\xe0"):
-        raise InputError(f"{path}: an old or locked Excel file. Save it as .xlsx or CSV.")
-    if data.startswith((b'"TOB1"', b'"TOB2"', b'"TOB3"')):
-        raise InputError(f"{path}: a binary logger file. Convert it to TOA5 with CardConvert.")
+    return _unpack(str(path), data, member)
+
+
+def load_stream(stream: IO[Any], member: str | None = None) -> list[Source]:
+    """As `load`, for an open file. It is left where it was, so that it can be read again."""
+    name = str(getattr(stream, "name", "The open file"))
+    try:
+        position = stream.tell() if getattr(stream, "seekable", bool)() else None
+        data = stream.read()
+        if position is not None:
+            stream.seek(position)
+    except UnicodeError as error:
+        raise InputError(f'{name}: is not text in its encoding. Open it with "rb".') from error
+    except (OSError, ValueError) as error:
+        raise InputError(f"{name}: cannot be read ({error}).") from error
+    # Text has been decoded already, and the mark keeps it from being decoded in another way.
+    return _unpack(name, codecs.BOM_UTF8 + data.encode() if isinstance(data, str) else data, member)
+
+
+def _unpack(name: str, data: bytes, member: str | None) -> list[Source]:
+    check_size(name, len(data))
     try:
         if data.startswith(b"\x1f\x8b"):
-            return [Source(str(path), _gunzip(str(path), data))]
-        if data.startswith(b"PK\x03\x04"):
-            return _unzip(str(path), data, member)
+            data = _gunzip(name, data)
+        elif re.match(rb"BZh\d1AY|\xfd7zXZ", data):
+            packed = io.BytesIO(data)
+            with bz2.open(packed) if data.startswith(b"BZh") else lzma.open(packed) as stream:
+                check_size(name, stream.seek(MAX_BYTES + 1))
+                stream.seek(0)
+                data = stream.read()
+        refuse_unread(name, data)
+        return (
+            _unzip(name, data, member) if data.startswith(b"PK\x03\x04") else [Source(name, data)]
+        )
     except InputError:
         raise
     except ARCHIVE_ERRORS as error:
-        raise InputError(f"{path}: cannot be unpacked ({error}). Fetch it again.") from error
-    return [Source(str(path), data)]
+        raise InputError(f"{name}: cannot be unpacked ({error}). Fetch it again.") from error
 
 
 def check_size(name: str, size: int) -> None:

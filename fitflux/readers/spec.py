@@ -2,10 +2,14 @@
 
 from datetime import date, datetime
 from typing import Any, Literal, Self, TypeAlias
+from zoneinfo import ZoneInfo, ZoneInfoNotFoundError, available_timezones
 
 from pydantic import BaseModel, ConfigDict, Field, NaiveDatetime, field_validator, model_validator
 
+from fitflux.errors import did_you_mean
+
 QcScale: TypeAlias = Literal["0-2", "1-5", "1-9"]
+Marks: TypeAlias = Literal["start", "middle", "end"]
 
 
 class _Spec(BaseModel):
@@ -37,7 +41,7 @@ class TimeSpec(_Spec):
     unit: Literal["seconds", "minutes", "hours", "days"] | None = Field(
         default=None, description="what the column counts from the origin"
     )
-    marks: Literal["start", "middle", "end"] | None = Field(
+    marks: Marks | None = Field(
         default=None, description="the point of the period that a stamp marks"
     )
     day_first: bool | None = Field(
@@ -46,6 +50,23 @@ class TimeSpec(_Spec):
     shift_hours: float | None = Field(
         default=None, ge=-26, le=26, description="hours to add to reach local standard time"
     )
+    zone: str | None = Field(
+        default=None, description="the clock's time zone, summer time included: Europe/Stockholm"
+    )
+
+    @field_validator("zone")
+    @classmethod
+    def _known_zone(cls, zone: str | None) -> str | None:
+        try:
+            return zone and ZoneInfo(zone).key
+        except (ZoneInfoNotFoundError, ValueError, OSError):
+            known = sorted(available_timezones())
+            city = [name for name in known if name.lower().endswith(f"/{zone}".lower())]
+            near = f" Did you mean {city[0]}?" if city else did_you_mean(str(zone), known)
+            raise ValueError(
+                f'"{zone}" is not a time zone.{near} Name one such as "Europe/Stockholm" or '
+                '"UTC"; for a clock that is a fixed number of hours off, use shift_hours'
+            ) from None
 
     @field_validator("origin", mode="before")
     @classmethod

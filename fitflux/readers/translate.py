@@ -2,23 +2,35 @@
 
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from fitflux.arrays import Array
+from fitflux.arrays import Array, Numeric
 from fitflux.errors import InputError
-from fitflux.physics.air import molar_density
+from fitflux.physics.air import molar_density, pressure_from_elevation
 from fitflux.physics.constants import ZERO_CELSIUS
 from fitflux.readers.formats.layout import Layout
 from fitflux.readers.sheets.sheet import Sheet, fold
 from fitflux.readers.spec import ColumnSpec
 from fitflux.readers.units import UnitError, conversion
-from fitflux.tower.variables import FLUXES, VARIABLES, Variable, level_name, split_name, variable_of
+from fitflux.tower.variables import (
+    FLUXES,
+    VARIABLES,
+    Variable,
+    level_name,
+    levels,
+    split_name,
+    variable_of,
+)
 
 _COMPANIONS = ("_QC", "_RANDUNC", "_UNCORR")
+# A height as people write it after a name: _8m, 8 m, (8 m), _150cm, _1p5m, _1_5m.
+_HEIGHT = re.compile(r"[_@.-]*[(\[]?(\d+(?:[.,p_]\d+)?)_?(c?m)[)\]]?(_qc|_randunc|_sigma)?")
+# These are converted first, as the conversion of a gas needs them.
+_OF_THE_AIR = ("TA", "T_SONIC", "PA", "H2O")
 
 
 @dataclass
@@ -38,14 +50,32 @@ def table_name(column: str, names: Mapping[str, str]) -> str | None:
     stem, place = split_name(re.sub(r"(?<=_\d)_a$|(?<=_\d\d)_a$", "_A", folded))
     base = names.get(stem, stem.upper())
     if base not in VARIABLES:
-        return None
+        return _level_name(folded, names)
     return level_name(base, float(place[1:-1])) if place.endswith("m") else base + place
 
 
+def _level_name(folded: str, names: Mapping[str, str]) -> str | None:
+    """The name of a level, if a name splits into a variable and a height in just one way."""
+    if not re.search(r"\d_?c?m(?![a-z])", folded):
+        return None
+    found = set()
+    for cut in range(1, min(len(folded), 40)):
+        base = names.get(folded[:cut], folded[:cut].upper())
+        if base in VARIABLES and (match := _HEIGHT.fullmatch(folded, cut)):
+            height = float(re.sub("[,p_]", ".", match[1])) / (100 if match[2] == "cm" else 1)
+            # A digit straight after a name is the gas's own if a separator follows: NO2_8m.
+            if not (folded[cut].isdigit() and "_" in match[1]):
+                found.add(level_name(base + (match[3] or "").upper(), height))
+    return name if len(found) == 1 and variable_of(name := found.pop()) else None
+
+
 def translate(
-    sheet: Sheet, layout: Layout, mapping: Mapping[str, ColumnSpec], step: pd.Timedelta | None
+    sheet: Sheet, layout: Layout, mapping: Mapping[str, ColumnSpec], seconds: Numeric | None
 ) -> Translation:
-    """Rename and convert what is recognised or mapped, and keep the rest as it is."""
+    """Rename and convert what is recognised or mapped, and keep the rest as it is.
+
+    `seconds` is the length of the periods, if it is known.
+    """
     plan = _recognised(sheet, layout)
     consumed = {pick.column for pick in plan.values()}
     defaults = _first_sensors(sheet, plan)
@@ -59,8 +89,8 @@ def translate(
             "[data.columns] can choose another."
         )
     result, assumed = Translation(chosen=set(chosen)), []
-    # Densities need the temperature and the pressure.
-    for name in sorted(plan, key=lambda name: name not in ("TA", "PA")):
+    ranks = {name: rank for rank, name in enumerate(_OF_THE_AIR)}
+    for name in sorted(plan, key=lambda name: ranks.get(split_name(name)[0], len(ranks))):
         pick, variable = plan[name], variable_of(name)
         unit = pick.unit or layout.units.get(fold(pick.column)) or sheet.units.get(pick.column)
         if variable is None:
@@ -73,7 +103,7 @@ def translate(
             values = _measured(sheet, pick.column)
         if variable.unit != "1" and unit:
             try:
-                values = _converted(values, unit, name, variable, result, layout, step)
+                values = _converted(values, unit, name, variable, result, sheet, layout, seconds)
             except UnitError as error:
                 _set_aside(sheet, name, pick, unit, error, result)
                 continue
@@ -128,12 +158,10 @@ def _first_sensors(sheet: Sheet, plan: dict[str, ColumnSpec]) -> dict[str, str]:
     ranked: dict[str, list[tuple[list[int], str]]] = {}
     for name in plan:
         base, place = split_name(name)
-        if (
-            base in VARIABLES
-            and place
-            and not place.endswith("m")
-            and not base.endswith(_COMPANIONS)
-        ):
+        # A flag follows its flux's position, unless the flux has none.
+        flux = base.rpartition("_")[0] if base.endswith(_COMPANIONS) else None
+        follows = flux and (flux not in plan or any(split_name(n) == (flux, place) for n in plan))
+        if base in VARIABLES and place and not place.endswith("m") and not follows:
             position = [0 if part == "A" else int(part) for part in place.split("_")[1:]]
             ranked.setdefault(base, []).append((position, name))
 
@@ -176,13 +204,16 @@ def _mapped(
 def _follow_companions(
     plan: dict[str, ColumnSpec], chosen: dict[str, ColumnSpec], defaults: dict[str, str]
 ) -> None:
-    """A flux taken from one position or level brings that one's flag and error with it."""
+    """A flux taken from a position, a level or NEE brings that one's flag and error with it."""
     for name in [*defaults, *chosen]:
         sources = [n for n, pick in plan.items() if pick.column == plan[name].column and n != name]
-        places = [place for base, place in map(split_name, sources) if base == name and place]
-        for suffix in _COMPANIONS:
-            if places and name + suffix not in chosen and name + suffix + places[0] in plan:
-                plan[name + suffix] = plan[name + suffix + places[0]]
+        alike = (name, "NEE") if name == "FC" else (name,)
+        origins = [(base, place) for base, place in map(split_name, sources) if base in alike]
+        for suffix in (suffix for suffix in _COMPANIONS if name + suffix not in chosen):
+            if own := [
+                base + suffix + place for base, place in origins if base + suffix + place in plan
+            ]:
+                plan[name + suffix] = plan[own[0]]
         if name + "_UNCORR" in plan and name + "_UNCORR" not in chosen and plan[name].sign == -1:
             plan[name + "_UNCORR"] = plan[name + "_UNCORR"].model_copy(update={"sign": -1})
 
@@ -193,34 +224,67 @@ def _converted(
     name: str,
     variable: Variable,
     result: Translation,
+    sheet: Sheet,
     layout: Layout,
-    step: pd.Timedelta | None,
+    seconds: Numeric | None,
 ) -> Array:
     rule = conversion(unit, variable)
     if rule.step:
-        if step is None:
+        if seconds is None:
             raise UnitError(f'"{unit}" is a rate, and one row does not tell the period')
-        rule = replace(rule, scale=rule.scale * step.total_seconds())
+        values = values * seconds
     if rule.air:
-        values = values * _air(unit, result.columns, layout) ** rule.air
+        values = values * _air(unit, result.columns, sheet, layout) ** rule.air
         if rule.air < 0 and variable.name.endswith("_SIGMA"):
             result.density_sigma.add(name)
-    return values if (rule.scale, rule.offset) == (1, 0) else values * rule.scale + rule.offset
+    if (rule.scale, rule.offset) != (1, 0):
+        values = values * rule.scale + rule.offset
+    return _per_moist_air(values, name, result.columns, sheet) if rule.dry else values
 
 
-def _air(unit: str, columns: dict[str, Any], layout: Layout) -> Array:
+def _possible(columns: dict[str, Any], base: str, others: tuple[str, ...] = ()) -> Array | None:
+    """A variable, its top level or one of the `others`, NaN where impossible; None if absent."""
+    for name in (base, *reversed(levels(columns, base).values()), *others):
+        if name in columns and not np.isnan(values := columns[name]).all():
+            inside = (values >= VARIABLES[base].low) & (values <= VARIABLES[base].high)
+            return np.where(inside, values, np.nan)
+    return None
+
+
+def _air(unit: str, columns: dict[str, Any], sheet: Sheet, layout: Layout) -> Array:
     """Molar density of air [mol m⁻³], NaN where temperature or pressure is impossible."""
     if layout.air is not None and not np.isnan(layout.air).all():
         return layout.air
-    if "TA" not in columns or "PA" not in columns:
-        raise UnitError(f'converting from "{unit}" needs TA and PA in the same file')
-    possible = {}
-    for name in ("TA", "PA"):
-        inside = (columns[name] >= VARIABLES[name].low) & (columns[name] <= VARIABLES[name].high)
-        if not inside.any():
+    celsius, pressure = _possible(columns, "TA", ("T_SONIC",)), _possible(columns, "PA")
+    elevation = sheet.site.get("elevation") if layout.elevation is None else layout.elevation
+    if celsius is not None and pressure is None and elevation is not None:
+        pressure = np.full(len(celsius), pressure_from_elevation(elevation) / 1e3)
+        sheet.notes.append(
+            "The file has no PA, so densities were converted with the standard pressure at "
+            f"{elevation:g} m."
+        )
+    if celsius is None or pressure is None:
+        raise UnitError(
+            f'converting from "{unit}" needs TA and PA in the same file, or TA and [site] elevation'
+        )
+    for name, values in (("TA", celsius), ("PA", pressure)):
+        if np.isnan(values).all():
             raise UnitError(f'converting from "{unit}" needs {name} in {VARIABLES[name].unit}')
-        possible[name] = np.where(inside, columns[name], np.nan)
-    return np.asarray(molar_density(possible["TA"] + ZERO_CELSIUS, possible["PA"] * 1e3))
+    return np.asarray(molar_density(celsius + ZERO_CELSIUS, pressure * 1e3))
+
+
+def _per_moist_air(ratio: Array, name: str, columns: dict[str, Any], sheet: Sheet) -> Array:
+    """A dry mixing ratio r as a mole fraction: r (1 − x), for a mole fraction x of vapour."""
+    if split_name(name)[0] == "H2O":
+        return ratio / (1 + ratio / 1e3)
+    vapour = _possible(columns, "H2O")
+    if vapour is None or np.isnan(vapour).all():
+        sheet.notes.append(
+            f"{name} is per mole of dry air and the file has no H2O, so it is taken as the mole "
+            "fraction, which is lower by the share of vapour."
+        )
+        return ratio
+    return np.asarray(ratio * (1 - np.where(np.isnan(vapour), np.nanmedian(vapour), vapour) / 1e3))
 
 
 def _set_aside(

@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from typing import Any
 
@@ -17,7 +17,7 @@ _WHOLE = {
     "degC": r"(deg(rees?)?|°|º|o|\?|\ufffd)?_?(c|celsius|celcius|centigrade)",
     "degF": r"(deg(rees?)?|°|º|o)?_?(f|fahrenheit)",
     "K": r"(deg(rees?)?|°)?_?(k|kelvins?|klvin)",
-    "degree": r"°|º|(decimal)?deg(rees?)?(_?(from|of)?_?n(orth)?)?",
+    "degree": r"°|º|(decimal_?)?deg(rees?)?(_?(from|of|past)?_?(true_?)?n(orth)?|_?true)?",
     "percent": r"%(rh)?|percent|pct",
     "dimensionless": r"1|fraction|(a|non-?)dimensional|dimensionless|unitless",
 }
@@ -35,13 +35,14 @@ _SYMBOLS = {
     **{name: name for name in ("pascal", "hectopascal", "kilopascal", "millibar", "pptv")},
     "mv": "mV",
 }
-_FACTOR = re.compile(
-    rf"[\s*·.]*(/?)\s*({'|'.join(sorted(_SYMBOLS, key=len, reverse=True))})(?:\^|\*\*)?([+-]?\d)?"
-)
+_SYMBOL = "|".join(sorted(_SYMBOLS, key=len, reverse=True))
+_FACTOR = re.compile(rf"[\s*·._]*(/?)[\s_]*({_SYMBOL})(?:\^|\*\*)?([+-]?\d)?")
 _SUBSTANCE = re.compile(
     rf"(?<=mol|..g)[\s_]*(?:{'|'.join(sorted(MOLAR_MASS, key=len, reverse=True)).lower()}"
-    r"|photons?|quanta|(?:dry|wet)?_?air|_[ad]\b)"
+    r"|photons?|quanta|(?:wet)?_?air|_a\b)"
 )
+# A mixing ratio is per mole of dry air. EddyPro writes that mol_d.
+_DRY = re.compile(r"(?<=mol)_d(?![a-z])|[\s_]*\(?dry([\s_]?air)?\)?")
 _ELEMENT = re.compile(r"(?<=g)[\s_-]?([cn])(?![a-z])")
 
 
@@ -51,12 +52,16 @@ class UnitError(ValueError):
 
 @dataclass(frozen=True)
 class Conversion:
-    """A scale and an offset, with the powers of the air's molar density and of the period [s]."""
+    """A scale and an offset, with the powers of the air's molar density and of the period [s].
+
+    `dry` says that the values are per mole of dry air.
+    """
 
     scale: float = 1.0
     offset: float = 0.0
     air: int = 0
     step: int = 0
+    dry: bool = False
 
 
 def _plain(text: str) -> str:
@@ -78,7 +83,8 @@ def parse(text: str) -> tuple[str, str | None] | None:
     for unit, pattern in _WHOLE.items():
         if re.fullmatch(pattern, plain.replace(" ", "")):
             return unit, None
-    plain = _SUBSTANCE.sub(" ", f"  {plain}").replace("sq m", "m2").replace(" per ", "/")
+    plain = _SUBSTANCE.sub(" ", f"  {_DRY.sub('', plain)}").replace("sq m", "m2")
+    plain = re.sub(r"(?<=mol) +(?=[+-]\d)", "", re.sub("[ _]per[ _]", "/", plain))
     element = match[1].upper() if (match := _ELEMENT.search(plain)) else None
     plain = _ELEMENT.sub(" ", plain)
     plain = re.sub(r"[({]([+-]?\d)[)}]", r"\1", plain).replace("(", " ").replace(")", " ").strip()
@@ -106,6 +112,12 @@ def _registry() -> Any:
 @cache
 def conversion(text: str, variable: Variable) -> Conversion:
     """How values in the unit `text` become values of `variable`. Raises `UnitError`."""
+    rule = _conversion(text, variable)
+    is_ratio = variable.unit.endswith("mol⁻¹") and not rule.air
+    return replace(rule, dry=is_ratio and bool(_DRY.search(_plain(text))))
+
+
+def _conversion(text: str, variable: Variable) -> Conversion:
     given, wanted = parse(text), parse(variable.unit)
     if given is None or wanted is None:
         raise UnitError(f'the unit "{text}" is not known (write it like "{variable.unit}")')

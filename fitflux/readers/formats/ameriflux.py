@@ -39,11 +39,16 @@ def ameriflux(sheet: Sheet) -> Layout | None:
 def measured_names(sheet: Sheet) -> dict[str, str]:
     """The table's names for qualified ones, once the gap-filled values are blanked."""
     names = dict(_ALIASES)
+    if _vacant(sheet, "P") and not any(re.fullmatch(r"p(_\d+)+", fold(c)) for c in sheet.columns):
+        names["p_rain"] = "P"
     filled: dict[str, list[tuple[int, str]]] = {}
     for column in sheet.columns:
         stem, place = split_name(fold(column).upper())
-        if stem.endswith("_PI") and stem[:-3] in VARIABLES and _vacant(sheet, stem[:-3] + place):
-            names[fold(column)] = stem[:-3] + place
+        # _PI marks the tower team's own version, and may stand before or after _SSITC_TEST.
+        plain = re.sub(r"_PI(?=$|_SSITC|_QC$)", "", stem)
+        meant = names.get(plain.lower(), plain)
+        if plain != stem and meant in VARIABLES and _vacant(sheet, plain + place):
+            names[fold(column)] = meant + place
         if closed := _CLOSED.fullmatch(stem + place):
             note_filled(sheet, column, f"{closed[1]}_F_MDS_QC")
         elif _OTHER_FILLS.fullmatch(stem):

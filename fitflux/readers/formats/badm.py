@@ -40,7 +40,8 @@ def site_facts(workbook: bytes) -> dict[str, float]:
 
 
 def _rows(workbook: bytes) -> Iterator[list[str]]:
-    # Importing openpyxl for five plain columns would take longer than reading the tower's data.
+    # Parsed here for speed: 3 ms for BR-Sa1's workbook, against 95 ms with openpyxl and its
+    # import, which is more than the 54 ms that the ten years of data beside it take.
     with zipfile.ZipFile(io.BytesIO(workbook)) as book:
 
         def elements(part: str, tag: str) -> list[ElementTree.Element]:

@@ -1,26 +1,49 @@
 """Campbell Scientific's TOA5, with the tables of its EasyFlux programs."""
 
+import re
+
 from fitflux.readers.formats.ameriflux import measured_names
 from fitflux.readers.formats.layout import COMMON_NAMES, Layout
 from fitflux.readers.sheets.sheet import Sheet, fold
 from fitflux.readers.spec import TimeSpec
-from fitflux.tower.variables import VARIABLES, split_name
+from fitflux.readers.translate import table_name
 
 _FLUX_PROGRAMS = {
-    "fc_mass": "FC",
-    "fc_molar": "FC",
-    "fc_wpl": "FC",
-    "le_wpl": "LE",
-    "hc": "H",
-    "uz_stdev": "W_SIGMA",
-    "ts_stdev": "T_SONIC_SIGMA",
-    "tau_qc": "USTAR_QC",
-    "uz_sigma": "W_SIGMA",
-    "co2_density": "CO2",
-    "h2o_density": "H2O",
-    "co2_density_sigma": "CO2_SIGMA",
-    "h2o_density_sigma": "H2O_SIGMA",
+    alias: name
+    for name, aliases in {
+        "FC": "fc_mass fc_molar fc_wpl",
+        "LE": "le_wpl",
+        "H": "hc",
+        "H_QC": "h_qc_grade",
+        "LE_QC": "le_qc_grade",
+        "FC_QC": "fc_qc_grade",
+        "USTAR_QC": "tau_qc tau_qc_grade",
+        "T_SONIC_SIGMA": "ts_stdev ts_std stdev_ts",
+        "U_SIGMA": "u_std_r",
+        "V_SIGMA": "v_std_r",
+        "CO2": "co2_density co2_molfrac",
+        "H2O": "h2o_density h2o_molfrac",
+        "CO2_SIGMA": "co2_density_sigma co2_std co2_stdev stdev_co2",
+        "H2O_SIGMA": "h2o_density_sigma h2o_std h2o_stdev stdev_h2o",
+        "PA": "amb_press press atm_press bp_kpa bp_mbar",
+        "VPD": "vpd_air",
+        "WD": "wnd_dir_compass winddir_d1_wvt",
+        "G": "g_surface",
+        "P": "rain rain_mm",
+        "PPFD_IN": "par_density par_den",
+    }.items()
+    for alias in aliases.split()
 }
+# Where a table has several of these, the first is the best.
+_RANKED = {
+    "TA": ("t_probe", "t_hmp", "amb_tmpr", "tc"),
+    "RH": ("rh", "rh_probe", "rh_hmp"),
+    "WS": ("wnd_spd", "rslt_wnd_spd", "ws_ms", "ws_ms_s_wvt"),
+    "W_SIGMA": ("w_std_r", "uz_sigma", "uz_stdev", "uz_std", "stdev_uz"),
+}
+_OF_A_SONIC = ("u_star", "Uz_Std", "Uz_Avg", "Uz_stdev", "stdev_Uz", "Ts_Std", "Ts_stdev")
+# The logger appends what it did to a variable's name, and then its place in an array.
+_PROCESSED = re.compile(r"(.+?)(?:_avg|_mean|_tot)(?:\((\d+)\))?")
 
 
 def toa5(sheet: Sheet) -> Layout | None:
@@ -28,17 +51,26 @@ def toa5(sheet: Sheet) -> Layout | None:
     if not sheet.is_toa5:
         return None
     names = COMMON_NAMES | _FLUX_PROGRAMS | measured_names(sheet)
-    # The logger appends what it did to a variable's name.
-    for column in map(fold, sheet.columns):
-        stem, place = split_name(column.removesuffix("_avg").removesuffix("_tot"))
-        name = names.get(stem, stem.upper())
-        if column.endswith(("_avg", "_tot")) and name in VARIABLES:
-            names[column] = name + place
+    processed = {c: m for c in map(fold, sheet.columns) if (m := _PROCESSED.fullmatch(c))}
+    stems = {match[1] for match in processed.values()} | set(map(fold, sheet.columns))
+    has_sonic = any(map(sheet.has, _OF_A_SONIC))
+    for name, ranked in _RANKED.items():
+        # Without a sonic, Tc is a thermocouple or a canopy's temperature.
+        found = [stem for stem in ranked if stem in stems and (has_sonic or stem != "tc")]
+        taken = any(table_name(stem, names) in (name, f"{name}_1_1_1") for stem in stems)
+        names |= dict.fromkeys([] if taken else found[:1], name)
+    for column, match in processed.items():
+        if name := table_name(match[1], names) or "":
+            names[column] = name + (f"_{match[2]}" if match[2] else "")
+    # In Campbell's flux programs Ts is the sonic's temperature, and the soil's is Tsoil.
+    for column in sheet.columns if has_sonic else ():
+        if re.fullmatch(r"Ts(_Avg|_mean)?", column):
+            names[fold(column)] = "T_SONIC"
     easyflux = any("flux_" in cell.lower() for row in sheet.above for cell in row[7:8])
     return Layout(
         "Campbell TOA5",
         names,
         time=TimeSpec(marks=None if sheet.has("TIMESTAMP_START") else "end"),
         has_units=False,
-        qc_scale="1-9" if easyflux else None,
+        qc_scale="1-9" if easyflux or any(s.endswith("_qc_grade") for s in stems) else None,
     )

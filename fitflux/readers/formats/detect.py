@@ -1,6 +1,6 @@
 """Telling which format a sheet is in."""
 
-from fitflux.readers.formats import ameriflux, campbell, eddypro, r_packages
+from fitflux.readers.formats import ameriflux, campbell, eddypro, ozflux, r_packages
 from fitflux.readers.formats.layout import COMMON_NAMES, Layout
 from fitflux.readers.sheets.sheet import Sheet
 
@@ -11,6 +11,7 @@ _FORMATS = (
     eddypro.fluxnet_output,
     ameriflux.ameriflux,
     eddypro.biomet,
+    ozflux.ozflux,
     r_packages.bigleaf,
     r_packages.reddyproc,
 )
@@ -22,4 +23,6 @@ def detect(sheet: Sheet, otherwise: str) -> Layout:
         if layout := recognise(sheet):
             return layout
     names = COMMON_NAMES | ameriflux.measured_names(sheet)
+    if sheet.has("ISOdate"):  # the European Fluxes Database
+        return Layout(otherwise, names | eddypro.BIOMET_NAMES, has_units=False, usual_marks="end")
     return Layout(otherwise, names, has_units=False)

@@ -34,6 +34,9 @@ _FULL_OUTPUT = {
     "rand_err_le": ("LE_RANDUNC", "W m-2"),
     "h2o_mole_fraction": ("H2O", "mmol mol-1"),
 }
+# Labels of biomet variables that could mean something else in another file.
+BIOMET_NAMES = {"shf": "G", "t_s": "TS", "p_total": "P", "ptotal": "P"}
+BIOMET_NAMES |= {"rd": "SW_DIF", "r_d": "SW_DIF", "rr": "SW_OUT", "r_r": "SW_OUT"}
 _VARIANCES = {"u": "U_SIGMA", "v": "V_SIGMA", "w": "W_SIGMA", "ts": "T_SONIC_SIGMA"}
 _MOLAR_DENSITY = 2  # in <GAS>_MEAS_TYPE
 
@@ -66,7 +69,7 @@ def full_output(sheet: Sheet) -> Layout | None:
         sheet.units.clear()
     return Layout(
         "EddyPro full output",
-        names=COMMON_NAMES | {column: name for column, (name, _) in fixed.items()},
+        names=COMMON_NAMES | BIOMET_NAMES | {column: name for column, (name, _) in fixed.items()},
         units={column: unit for column, (_, unit) in fixed.items()},
         time=_END_OF_PERIOD,
         has_units=False,  # weather columns that were added to the file come in units of their own
@@ -139,7 +142,7 @@ def fluxnet_output(sheet: Sheet) -> Layout | None:
 
 def biomet(sheet: Sheet) -> Layout | None:
     """Weather as EddyPro writes it, or as it takes it in, with date patterns in the units row."""
-    names = COMMON_NAMES | {"shf": "G"}
+    names = COMMON_NAMES | BIOMET_NAMES
     if sheet.has("date", "time", "DOY") and any(re.search(r"(_\d+){3}$", c) for c in sheet.columns):
         return Layout("EddyPro biomet", names, time=_END_OF_PERIOD, has_units=False)
     parts = [column for column in sheet.columns if re.fullmatch(r"timestamp_\d", fold(column))]

@@ -6,25 +6,31 @@ import numpy as np
 
 from fitflux.arrays import Array
 from fitflux.readers.sheets.sheet import Sheet
-from fitflux.readers.spec import QcScale, TimeSpec
+from fitflux.readers.spec import Marks, QcScale, TimeSpec
 
 # Other people's names for the table's variables, in lower case.
 COMMON_NAMES = {
     alias: name
     for name, aliases in {
-        "TA": "tair t_air airt airtc airtc_avg air_temp air_temperature",
-        "TS": "tsoil",
-        "PA": "air_pressure psurf",
-        "WS": "wind_speed",
+        "TA": "tair t_air t_a airt airtc airtc_avg air_temp air_temperature",
+        "TS": "tsoil t_soil",
+        "PA": "air_pressure psurf pair p_air p_a",
+        "WS": "wind_speed windspeed",
         "WD": "wind_dir wind_direction winddir",
-        "USTAR": "u* u_star",
-        "NETRAD": "rn rnet net_radiation",
-        "SW_IN": "rg swin swdown",
+        "USTAR": "u* u_star ust",
+        "NETRAD": "rn rnet r_n r_net net_rad net_radiation",
+        "SW_IN": "rg r_g rglobal r_global swin swdown",
+        "SW_DIF": "swdif",
         "SW_OUT": "swout swup",
         "LW_IN": "lwin lwdown lw_down",
         "LW_OUT": "lwout lwup lw_up",
         "PPFD_IN": "ppfd",
-        "P": "precip p_rain",
+        "PPFD_DIF": "ppfdd ppfd_d ppfddif",
+        "P": "precip prec precipitation p_rain prain",
+        "H_QC": "qc_h qch",
+        "LE_QC": "qc_le qcle",
+        "FC_QC": "qc_fc qcfc",
+        "USTAR_QC": "qc_tau qctau",
     }.items()
     for alias in aliases.split()
 }
@@ -37,6 +43,8 @@ class Layout:
     `names` maps them to the table's. Other columns are matched by their own name.
     `units` overrides the sheet's units row, and `has_units` says that the format fixes the
     remaining units to be the table's. `air` is the molar density of air [mol m⁻³].
+    `usual_marks` is the point of the period that the format's stamps mark, unless they lie
+    halfway between round times.
     """
 
     format: str
@@ -46,6 +54,9 @@ class Layout:
     has_units: bool = True
     qc_scale: QcScale | None = None
     air: Array | None = None
+    usual_marks: Marks | None = None
+    # The study's own [m], which gives the air's pressure if the sheet has none.
+    elevation: float | None = None
 
 
 def keep_measured(sheet: Sheet, flags: dict[str, str]) -> None:

@@ -20,8 +20,8 @@ def bigleaf(sheet: Sheet) -> Layout | None:
     names = COMMON_NAMES | _BIGLEAF
     flagged = [c for c in sheet.columns if sheet.has(f"{fold(c)}_qc") and _is_known(c, names)]
     keep_measured(sheet, {column: f"{fold(column)}_qc" for column in flagged})
-    time = TimeSpec(column=["year", "doy", "hour"], marks="start")
-    return Layout("bigleaf", names, {"vpd": "kPa"}, time)
+    time = TimeSpec(column=["year", "doy", "hour"])
+    return Layout("bigleaf", names, {"vpd": "kPa"}, time, usual_marks="start")
 
 
 def reddyproc(sheet: Sheet) -> Layout | None:
@@ -45,8 +45,8 @@ def reddyproc(sheet: Sheet) -> Layout | None:
                 sheet.put(filled, sheet.numbers("LE_F"))
             names[fold(filled)], flags[filled] = name, flag
     keep_measured(sheet, flags)
-    time = TimeSpec(column=["Year", "DoY", "Hour"] if dated else None, marks="end")
-    return Layout("REddyProc", names, time=time)
+    time = TimeSpec(column=["Year", "DoY", "Hour"] if dated else None)
+    return Layout("REddyProc", names, time=time, usual_marks="end")
 
 
 def _is_known(column: str, names: dict[str, str]) -> bool:

@@ -5,12 +5,11 @@ import numpy as np
 from fitflux.arrays import Array
 from fitflux.physics import air
 from fitflux.physics.constants import (
-    GRAVITY,
-    KAPPA,
     MOLAR_MASS_RATIO,
     MOLAR_MASS_WATER,
     ZERO_CELSIUS,
 )
+from fitflux.physics.stability import inverse_obukhov_length
 from fitflux.tower.variables import FLUX_OF_GAS
 
 _NOISE_LAGS = np.arange(1, 6)
@@ -40,12 +39,17 @@ def despike(series: Array) -> tuple[Array, float]:
     return spikes, float(outlying / squares.sum()) if outlying else 0.0
 
 
-def rotate(u: Array, v: Array, w: Array) -> tuple[Array, Array, Array]:
-    """Double rotation: the mean wind comes to lie along u, so that v and w average zero."""
+def rotate(u: Array, v: Array, w: Array) -> tuple[Array, Array, Array, float, float]:
+    """Double rotation: the mean wind comes to lie along u, so that v and w average zero.
+
+    After the three components come the angles [degrees]: the yaw about the sonic's vertical axis,
+    anticlockwise from its u axis, and the pitch, which is positive if the mean wind rises.
+    """
     yaw = np.arctan2(np.nanmean(v), np.nanmean(u))
     u, v = u * np.cos(yaw) + v * np.sin(yaw), v * np.cos(yaw) - u * np.sin(yaw)
     pitch = np.arctan2(np.nanmean(w), np.nanmean(u))
-    return u * np.cos(pitch) + w * np.sin(pitch), v, w * np.cos(pitch) - u * np.sin(pitch)
+    u, w = u * np.cos(pitch) + w * np.sin(pitch), w * np.cos(pitch) - u * np.sin(pitch)
+    return u, v, w, float(np.degrees(yaw) % 360), float(np.degrees(pitch))
 
 
 def covariance(a: Array, b: Array, lag: int = 0) -> float:
@@ -89,15 +93,20 @@ def best_lag(w: Array, scalar: Array, most: int) -> int:
 
 
 def summarise(
-    samples: dict[str, Array], densities: set[str], pressure: float, rate: float, max_lag: float
+    samples: dict[str, Array],
+    densities: set[str],
+    dry: set[str],
+    pressure: float,
+    rate: float,
+    max_lag: float,
 ) -> dict[str, float]:
     """A row of the tower table.
 
     `samples` holds U, V, W [m s⁻¹], T_SONIC [°C] and gases in the table's mole fractions, except
-    that those in `densities` are multiplied by the air's molar density [mol m⁻³]. `pressure` is
-    in kPa, `rate` in Hz and `max_lag` in s.
+    that those in `densities` are multiplied by the air's molar density [mol m⁻³], and those in
+    `dry` are per mole of dry air. `pressure` is in kPa, `rate` in Hz and `max_lag` in s.
     """
-    u, v, w = rotate(samples["U"], samples["V"], samples["W"])
+    u, v, w, yaw, pitch = rotate(samples["U"], samples["V"], samples["W"])
     sonic = samples["T_SONIC"] + ZERO_CELSIUS
     ustar = float(np.hypot(covariance(u, w), covariance(v, w)) ** 0.5)
     buoyancy, mean_sonic, pascal = covariance(w, sonic), _mean(sonic), 1e3 * pressure
@@ -106,12 +115,14 @@ def summarise(
         # Solves x = c R T/p together with the sonic's T = T_sonic/(1 + 0.32 x).
         apparent = vapour / air.molar_density(mean_sonic, pascal)
         vapour = 2 * apparent / (1 + np.sqrt(1 + 4 * _SONIC_HUMIDITY * apparent))
+    elif "H2O" in dry:
+        vapour /= 1 + vapour
     kelvin = mean_sonic / (1 + _SONIC_HUMIDITY * vapour)
     moles = air.molar_density(kelvin, pascal)
     row = {
         "USTAR": ustar,
         "WS": _mean(u),
-        "MO_LENGTH": np.divide(-(ustar**3) * mean_sonic, KAPPA * GRAVITY * buoyancy),
+        "MO_LENGTH": np.divide(1, inverse_obukhov_length(ustar, buoyancy, 0.0, mean_sonic, 1.0)),
         "TA": kelvin - ZERO_CELSIUS,
         "T_SONIC": mean_sonic - ZERO_CELSIUS,
         "PA": pressure,
@@ -124,11 +135,15 @@ def summarise(
         "W_U_COV": covariance(w, u),
         "W_V_COV": covariance(w, v),
         "W_T_SONIC_COV": buoyancy,
+        "YAW": yaw,
+        "PITCH": pitch,
     }
     for gas, flux in FLUX_OF_GAS.items():
         if gas not in samples:
             continue
         series = samples[gas] / moles if gas in densities else samples[gas]
+        if gas in dry:  # its flux is the dry air's molar density times its covariance
+            series = series * (1 - vapour)
         lag = best_lag(w, series, round(max_lag * rate)) if max_lag and _mean(series) else 0
         row |= {
             gas: _mean(series),

@@ -1,6 +1,7 @@
 """`reduce`: raw 10 or 20 Hz files to a tower table, one file in memory at a time."""
 
 import os
+from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from datetime import datetime
@@ -11,14 +12,17 @@ import numpy as np
 import pandas as pd
 from pydantic import BaseModel, Field, NaiveDatetime
 
-from fitflux.errors import InputError, did_you_mean
+from fitflux.errors import EmptyFileError, InputError, did_you_mean
 from fitflux.physics.constants import STANDARD_PRESSURE
 from fitflux.readers.opening import open_sheet
 from fitflux.readers.options import Columns, column_specs, validated
+from fitflux.readers.raw.channels import CHANNELS, SONIC
 from fitflux.readers.raw.moments import despike, summarise
-from fitflux.readers.raw.samples import CHANNELS, SONIC, Samples, read_samples, sample_times
+from fitflux.readers.raw.samples import LOSS, LOSSES, Samples, read_samples
+from fitflux.readers.raw.timing import MissingSettingsError, NameMarks, Timing, sample_times
 from fitflux.readers.sources import Source, expand, load
 from fitflux.readers.spec import ColumnSpec, FileSpec, TimeSpec
+from fitflux.tower.table import TableAttrs
 from fitflux.tower.variables import INDEX
 
 _PEEK = 2**16  # bytes of a text file that show when it starts
@@ -28,12 +32,20 @@ _UNCORRECTED = (
     "as a density has only its _UNCORR flux."
 )
 _OUTLYING = 0.1  # the share of a variance in far samples that casts doubt on a period
+_ABSENT = "in no file"
+_CURES = {
+    _ABSENT: "Add the neighbouring files, or shorten the period.",
+    LOSSES[1]: "If the diagnostic is misread, --column DIAG=none ignores it.",
+    LOSSES[2]: "Check the columns of U, V, W and T_SONIC.",
+    LOSSES[3]: "Check the units of U, V, W and T_SONIC.",
+}
 
 
 class _Settings(BaseModel):
     period_minutes: int = Field(ge=1, le=240)
     rate: float | None = Field(ge=0.5, le=1000)
     start: NaiveDatetime | None
+    name_marks: NameMarks | None
     pressure: float | None = Field(ge=40, le=110)
     max_lag: float = Field(ge=0, le=60)
     min_coverage: float = Field(gt=0, le=1)
@@ -45,6 +57,7 @@ def reduce(
     period_minutes: int = 30,
     rate: float | None = None,
     start: datetime | str | None = None,
+    name_marks: NameMarks | None = None,
     pressure: float | None = None,
     max_lag: float = 0.0,
     min_coverage: float = 0.45,
@@ -52,29 +65,68 @@ def reduce(
     time: TimeSpec | Mapping[str, Any] | None = None,
     **file_options: Any,
 ) -> pd.DataFrame:
-    """Rotate and average fast samples. Spectral and density corrections are not made.
+    """Turn raw 10 or 20 Hz samples into a tower table.
+
+    Each period is despiked, rotated twice and block-averaged. Spectral and density (WPL)
+    corrections are not made.
 
     Parameters
     ----------
-    paths
-        TOA5 or other delimited files, or glob patterns, in any order. A period may span files.
-    period_minutes
+    paths : path or list of paths
+        TOA5 or other delimited files, or patterns, in any order. A period may span files.
+    period_minutes : int, default 30
         The averaging period [min], counted from midnight.
-    rate, start
-        For files without time stamps: the rate [Hz] and, unless the name gives it, the start.
-    pressure
+    rate : float, optional
+        Samples a second [Hz], for files without time stamps.
+    start : datetime or str, optional
+        When a file without time stamps begins, unless its name gives a time.
+    name_marks : {"start", "end"}, optional
+        Which end of such a file the time in its name marks. By default the end for files that
+        are named as ICOS names them, and otherwise the start.
+    pressure : float, optional
         Air pressure [kPa], for files without it.
-    max_lag
+    max_lag : float, default 0
         How far [s] to search for each gas's delay behind the wind. At 0 there is no search.
-    min_coverage
+    min_coverage : float, default 0.45
         The share of its samples that a period needs.
-    columns
-        The column, and unit, of any of U, V, W, T_SONIC, PA, DIAG and the gases.
+    columns : dict, optional
+        The column, and unit, of any of U, V, W, T_SONIC, PA, DIAG and the gases, as in
+        ``{"CO2": {"column": "c", "unit": "ppm dry"}}``. ``{"DIAG": "none"}`` ignores the sonic's
+        diagnostic.
     time, **file_options
         As for `read`.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A tower table, with the covariances, the rotation angles `YAW` and `PITCH` [degrees] and
+        the `COVERAGE` of each period. ``attrs["notes"]`` says what was assumed or left out.
+
+    Raises
+    ------
+    InputError
+        Listing every setting that the files need. It names each as a flag of ``fitflux reduce``:
+        ``--rate`` is `rate`, and ``--column T_SONIC=Ts:K`` is an entry of `columns`.
+
+    See Also
+    --------
+    read : Read files of averages.
+
+    Examples
+    --------
+    Ten minutes at 10 Hz, in which the covariance of u and w is −0.25 m² s⁻²:
+
+    >>> import pathlib, tempfile, fitflux, numpy as np, pandas as pd
+    >>> eddy = np.sqrt(0.5) * np.sin(2 * np.pi * np.arange(6000) / 100)
+    >>> samples = pd.DataFrame({"u": 3 - eddy, "v": 0.0, "w": eddy, "Ts": 20 + eddy})
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     samples.to_csv(file := pathlib.Path(folder, "site_2024-06-07_1230.csv"), index=False)
+    ...     table = fitflux.reduce(file, rate=10, period_minutes=10, pressure=100)
+    >>> str(table.index[0]), table["USTAR"].round(3).tolist()
+    ('2024-06-07 12:40:00', [0.5])
     """
     given = {"period_minutes": period_minutes, "rate": rate, "start": start, "pressure": pressure}
-    given |= {"max_lag": max_lag, "min_coverage": min_coverage}
+    given |= {"max_lag": max_lag, "min_coverage": min_coverage, "name_marks": name_marks}
     settings = validated(_Settings, given, "reduce")
     if 1440 % settings.period_minutes:
         raise InputError("reduce period_minutes: must divide a day, as 10, 15, 30 and 60 do.")
@@ -91,42 +143,67 @@ def reduce(
             raise InputError("reduce start: is for one file. Put each file's start in its name.")
         clock = clock.model_copy(update={"origin": settings.start, "unit": clock.unit or "seconds"})
     notes: list[str] = []
-    rows, densities, thin = {}, set(), []
+    conventions: dict[str, None] = {}
+    rows, densities, thin, losses = {}, set(), [], Counter[str]()
     with np.errstate(all="ignore"):
-        stream = _in_order(files, mapping, clock, options, settings.rate, notes)
+        timing = Timing(clock, settings.rate, settings.name_marks)
+        stream = _in_order(files, mapping, timing, options, notes)
         for end, period in _periods(stream, pd.Timedelta(minutes=settings.period_minutes)):
+            conventions |= dict.fromkeys(period.conventions)
             if row := _row(period, settings, notes):
                 rows[end] = row
                 densities |= period.densities
             else:
                 thin.append(end)
+                losses += _losses(period, settings)
     if not rows:
         raise InputError(
-            f"{files[0]}: no {period_minutes}-minute period has {min_coverage:.0%} of its samples. "
-            "Add the neighbouring files, or shorten the period."
+            f"{files[0]}: no {period_minutes}-minute period has {min_coverage:.0%} of its samples: "
+            f"{_shares(losses)}. {_CURES[losses.most_common(1)[0][0]]} {' '.join(conventions)}"
         )
     table = pd.DataFrame(list(rows.values()), index=pd.DatetimeIndex(list(rows), name=INDEX))
     table = table.set_axis(table.index.as_unit("us")).replace([np.inf, -np.inf], np.nan)
     notes = list(dict.fromkeys(notes))
     if notes[_MOST_NOTES:]:
         notes[_MOST_NOTES:] = [f"{len(notes) - _MOST_NOTES} more notes are left out."]
-    table.attrs = {
+    attrs: TableAttrs = {
         "format": "raw samples, reduced",
         "files": [str(path) for path in files],
-        "notes": [_UNCORRECTED, *_period_notes(table, thin, min_coverage), *notes],
+        "notes": [
+            _UNCORRECTED,
+            *conventions,
+            *_period_notes(table, thin, losses, min_coverage),
+            *notes,
+        ],
         "step_minutes": settings.period_minutes,
         "density_sigma": sorted(f"{gas}_SIGMA" for gas in densities),
         "site": {},
     }
+    table.attrs = dict(attrs)
     return table
 
 
-def _period_notes(table: pd.DataFrame, thin: list[pd.Timestamp], least: float) -> list[str]:
+def _losses(period: Samples, settings: _Settings) -> Counter[str]:
+    """A period's samples, by what became of them."""
+    codes = period.frame[LOSS][~period.frame.index.duplicated()]
+    counts = Counter({LOSSES[int(code)]: n for code, n in codes.value_counts().items()})
+    counts[_ABSENT] = round(settings.period_minutes * 60 * period.rate) - len(codes)
+    del counts[""]
+    return counts
+
+
+def _shares(losses: Counter[str]) -> str:
+    return ", ".join(f"{count:,} samples are {cause}" for cause, count in losses.most_common())
+
+
+def _period_notes(
+    table: pd.DataFrame, thin: list[pd.Timestamp], losses: Counter[str], least: float
+) -> list[str]:
     notes = []
     if thin:
         notes.append(
             f"{len(thin):,} period(s) with under {least:.0%} of their samples were left out, the "
-            f"first ending at {thin[0]:%Y-%m-%d %H:%M}."
+            f"first ending at {thin[0]:%Y-%m-%d %H:%M}: {_shares(losses)}."
         )
     if partial := int((table["COVERAGE"] < 0.9).sum()):
         notes.append(f"{partial:,} period(s) have under 90% of their samples; see COVERAGE.")
@@ -145,9 +222,8 @@ def _period_notes(table: pd.DataFrame, thin: list[pd.Timestamp], least: float) -
 def _in_order(
     files: list[Path],
     mapping: Mapping[str, ColumnSpec],
-    time: TimeSpec,
+    timing: Timing,
     options: FileSpec,
-    rate: float | None,
     notes: list[str],
 ) -> Iterator[tuple[str, Samples]]:
     """Each file's samples, earliest file first."""
@@ -157,22 +233,32 @@ def _in_order(
         if source.kind == "text" and len(source.data) > _PEEK and cut:
             try:
                 head = replace(source, data=source.data[:cut])
-                return sample_times(open_sheet(head, options)[0], time, rate)[0].min()
+                return sample_times(open_sheet(head, options)[0], timing)[0].min()
             except InputError:
                 pass  # the whole file may settle what its head leaves open
-        return sample_times(open_sheet(source, options)[0], time, rate)[0].min()
+        sheet = open_sheet(source, options)[0]
+        try:
+            return sample_times(sheet, timing)[0].min()
+        except MissingSettingsError:
+            read_samples(sheet, mapping, timing)  # which lists what else is missing too
+            raise
 
-    starts = [
-        (first_time(source), path, position)
-        for path in files
-        for position, source in enumerate(load(path, options.sheet))
-    ]
+    starts, empty = [], []
+    for path in files:
+        for position, source in enumerate(load(path, options.sheet)):
+            try:
+                starts.append((first_time(source), path, position))
+            except EmptyFileError as error:
+                empty.append(error)
+                notes.append(f"{Path(source.name).name}: has no samples, and was left out.")
+    if not starts:
+        raise empty[0]
     loaded: dict[Path, list[Source]] = {}
     for _, path, position in sorted(starts):
         if path not in loaded:
             loaded = {path: load(path, options.sheet)}
         source = loaded[path][position]
-        samples = read_samples(open_sheet(source, options)[0], mapping, time, rate)
+        samples = read_samples(open_sheet(source, options)[0], mapping, timing)
         notes += [f"{Path(source.name).name}: {note}" for note in samples.notes]
         yield source.name, replace(samples, notes=notes)
 
@@ -192,7 +278,7 @@ def _periods(
             over = held.frame.index.ceil(length) < samples.frame.index.min().ceil(length)
             yield from split(held, held.frame[over])
             shared = held.frame.columns.intersection(samples.frame.columns)
-            changed = set(shared) & (held.densities ^ samples.densities)
+            changed = set(shared) & (held.densities ^ samples.densities | held.dry ^ samples.dry)
             if not over.all() and (changed or abs(held.rate / samples.rate - 1) > 0.02):
                 raise InputError(
                     f"{name}: shares a period with a file of another rate or other units. "
@@ -201,6 +287,7 @@ def _periods(
             if not over.all():
                 samples.frame = pd.concat([held.frame[~over], samples.frame])
                 samples.densities |= held.densities
+                samples.dry |= held.dry
         held = samples
     if held is not None:
         yield from split(held, held.frame)
@@ -208,7 +295,7 @@ def _periods(
 
 def _row(period: Samples, settings: _Settings, notes: list[str]) -> dict[str, float] | None:
     """A period's statistics; None if it has too few samples."""
-    frame = period.frame
+    frame = period.frame.drop(columns=LOSS)
     if not frame.index.is_unique:
         frame = frame[~frame.index.duplicated()]
         notes.append("Where samples share a time stamp, the first was kept.")
@@ -236,9 +323,14 @@ def _row(period: Samples, settings: _Settings, notes: list[str]) -> dict[str, fl
     known = np.isfinite(pressure) or settings.pressure is not None
     if not np.isfinite(pressure):
         pressure = settings.pressure or STANDARD_PRESSURE / 1e3
-    row = summarise(series, period.densities, pressure, period.rate, settings.max_lag)
+    row = summarise(series, period.densities, period.dry, pressure, period.rate, settings.max_lag)
     if not known:
         row["PA"] = np.nan
-        notes.append("Without a pressure, fluxes assume that of sea level. State the pressure.")
+        notes.append("Without a pressure, fluxes assume that of sea level. --pressure states it.")
+    if period.dry and not np.isfinite(row.get("H2O", np.nan)):
+        notes.append(
+            "Without H2O, a dry mixing ratio's flux takes the air as dry, and is too large by the "
+            "share of vapour (1 to 3 %)."
+        )
     used = min(float(regular["W"].count() / size), 1.0)
     return row | {"SPIKES": float(spikes), "OUTLIER_SHARE": outlying, "COVERAGE": used}

@@ -1,148 +1,160 @@
 """One raw file to its samples: wind, sonic temperature, gases and pressure in known units."""
 
-import re
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
-from datetime import datetime
-from pathlib import Path
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
 
 from fitflux.arrays import Array
-from fitflux.errors import InputError, did_you_mean
-from fitflux.readers.sheets import clock
-from fitflux.readers.sheets.sheet import Sheet
-from fitflux.readers.spec import ColumnSpec, TimeSpec
-from fitflux.readers.units import UnitError, conversion
-from fitflux.tower.variables import MOLAR_MASS, VARIABLES
+from fitflux.readers.raw import channels
+from fitflux.readers.raw.channels import CHANNELS, SONIC
+from fitflux.readers.raw.diagnostics import faulty
+from fitflux.readers.raw.timing import MissingSettingsError, Timing, is_icos, sample_times
+from fitflux.readers.sheets.sheet import Sheet, fold
+from fitflux.readers.spec import ColumnSpec
+from fitflux.readers.units import Conversion, UnitError, conversion
+from fitflux.tower.variables import VARIABLES
 
-SONIC = ("U", "V", "W", "T_SONIC")
-_OTHER_NAMES = {
-    "U": ("Ux", "u_x"),
-    "V": ("Uy", "u_y"),
-    "W": ("Uz", "u_z"),
-    "T_SONIC": ("Ts", "tsonic", "sonic_temperature", "T"),
-    "PA": ("press", "pressure", "amb_press", "air_pressure"),
-    "CO2": ("CO2_density", "CO2_density_fast_tmpr"),
-    "H2O": ("H2O_density",),
-    "DIAG": ("diag_csat", "diag_sonic"),
-}
-CHANNELS = (*SONIC, *MOLAR_MASS, "PA", "DIAG")
+# A column of the samples: why each has no wind, as a position in `LOSSES`.
+LOSS = "LOSS"
+LOSSES = ("", "flagged by the sonic", "missing in the file", "impossible")
 _COMPONENT = replace(VARIABLES["WS"], low=-VARIABLES["WS"].high, usual=None)
 _DENSE_AIR = (15, 60)  # mol m⁻³, the range of air's molar density
-_TIME_IN_NAME = re.compile(
-    r"(?<!\d)((?:19|20)\d\d)[-_]?(\d\d)[-_]?(\d\d)[-_T ]?(\d\d)[-_]?(\d\d)(?:[-_]?(\d\d))?(?!\d)"
-)
+_OTHER_UNITS = {"T_SONIC": ("K",), "PA": ("hPa", "Pa")}
 
 
 @dataclass
 class Samples:
-    """Series by channel, indexed by each sample's time. Gases in `densities` are per volume."""
+    """Series by channel, indexed by each sample's time.
+
+    Gases in `densities` are per volume, and those in `dry` per mole of dry air. `conventions` say
+    how the times and the sonic's diagnostic were read.
+    """
 
     frame: pd.DataFrame
     rate: float
     densities: set[str]
+    dry: set[str]
     notes: list[str]
+    conventions: list[str] = field(default_factory=list)
 
 
-def sample_times(sheet: Sheet, time: TimeSpec, rate: float | None) -> tuple[Array, float]:
-    """Each sample's time, and the rate [Hz]. Without stamps, the file's name gives its start."""
-    if columns := clock.find_columns(sheet, time):
-        times = clock.read_times(sheet, columns, time)
-        gaps = np.diff(times) / np.timedelta64(1, "s")
-        coarse = len(gaps) and (gaps == 0).mean() > 0.6
-        if not coarse and (gaps > 0).any():
-            typical = np.median(gaps[gaps > 0])
-            found = float(f"{1 / gaps[(gaps > 0) & (gaps < 1.5 * typical)].mean():.3g}")
-            if found < 0.5:
-                raise InputError(
-                    f"{sheet.name}: has a row every {1 / found:.3g} s, so it holds averages and "
-                    "not raw samples. Read it as it is, with `fitflux inspect`."
-                )
-            if rate and abs(found / rate - 1) > 0.02:
-                raise InputError(
-                    f"{sheet.name}: its time stamps show {found:g} Hz, not the stated rate of "
-                    f"{rate:g}. Leave the rate out."
-                )
-            return times, rate or found
-    elif time.columns:
-        raise clock.no_clock(sheet, time)
-    if rate is None:
-        raise InputError(f"{sheet.name}: has no time stamps that show its rate. State the rate.")
-    if columns:  # stamps in whole seconds: count the samples within each
-        count = pd.Series(times).groupby(times).cumcount().to_numpy()
-    else:
-        count = np.arange(len(sheet.lines))
-        times = np.full(len(count), np.datetime64(_start(sheet, time), "us"))
-    return times + np.rint((count + 1) * 1e6 / rate).astype("timedelta64[us]"), rate
+def read_samples(sheet: Sheet, mapping: Mapping[str, ColumnSpec], timing: Timing) -> Samples:
+    """A sheet's channels, with impossible and flagged samples made NaN and counted.
 
-
-def _start(sheet: Sheet, time: TimeSpec) -> datetime:
-    match = _TIME_IN_NAME.search(Path(sheet.name).name)
+    One error lists every setting that the sheet needs.
+    """
+    needs: list[tuple[str, str]] = []
     try:
-        digits = "".join(match.groups("00")) if match else ""
-        start = time.origin or datetime.strptime(digits, "%Y%m%d%H%M%S")
-    except ValueError as error:
-        raise InputError(
-            f"{sheet.name}: has no time stamps, and its name gives no start such as "
-            "2024-06-07_1230. Rename it, or state the start."
-        ) from error
-    return start + pd.Timedelta(hours=time.shift_hours or 0)
-
-
-def read_samples(
-    sheet: Sheet, mapping: Mapping[str, ColumnSpec], time: TimeSpec, rate: float | None
-) -> Samples:
-    """A sheet's channels, with impossible and flagged samples made NaN and counted."""
-    times, rate = sample_times(sheet, time, rate)
-    series, densities = {}, set()
+        times, rate, clock_note = sample_times(sheet, timing)
+    except MissingSettingsError as error:
+        needs += error.needs
+    columns, series, rules = {}, {}, {}
+    unflagged = "DIAG" in mapping and mapping["DIAG"].column.lower() == "none"
     for channel in CHANNELS:
-        pick = mapping.get(channel)
-        names = [pick.column] if pick else [channel, *_OTHER_NAMES.get(channel, ())]
-        column = next(filter(None, map(sheet.find, names)), None)
-        if column is None and (pick or channel in SONIC):
-            raise InputError(
-                f"{sheet.name}: has no column {' or '.join(names)}. Say in columns which one is "
-                f"{channel}.{did_you_mean(names[0], sheet.columns)}"
-            )
-        if column is not None:
-            series[channel] = sheet.numbers(column) * ((pick and pick.sign) or 1)
-            if channel != "DIAG":
-                unit = (pick and pick.unit) or sheet.units.get(column)
-                series[channel], is_density = _converted(
-                    sheet, channel, column, series[channel], unit
-                )
-                densities |= {channel} if is_density else set()
-    lost = np.nan_to_num(series.pop("DIAG", np.zeros(len(times)))) != 0
-    if lost.any():
-        sheet.notes.append(f"{lost.sum():,} sample(s) that the sonic flagged were left out.")
-    lost |= np.isnan([series[channel] for channel in SONIC]).any(axis=0)
+        try:
+            column = None if channel == "DIAG" and unflagged else _column(sheet, channel, mapping)
+            if column:
+                columns[channel] = column
+            if column and channel != "DIAG":
+                pick = mapping.get(channel)
+                series[channel], rules[channel] = _converted(sheet, channel, column, pick)
+        except MissingSettingsError as error:
+            needs += error.needs
+    if needs:
+        raise MissingSettingsError(sheet.name, needs)
+    flagged, rule = np.zeros(len(times), bool), ""
+    if not unflagged:
+        flagged, rule = faulty(sheet, columns.get("DIAG"))
+    if flagged.any():
+        sheet.notes.append(f"{flagged.sum():,} sample(s) that the sonic flagged were left out.")
+    missing = np.isnan([sheet.numbers(columns[channel]) for channel in SONIC]).any(axis=0)
+    impossible = np.isnan([series[channel] for channel in SONIC]).any(axis=0)
+    series[LOSS] = np.select([flagged, missing, impossible], [1, 2, 3], 0)
     for channel in SONIC:
-        series[channel] = np.where(lost, np.nan, series[channel])
-    return Samples(pd.DataFrame(series, index=times), rate, densities, sheet.notes)
+        series[channel] = np.where(series[LOSS] > 0, np.nan, series[channel])
+    return Samples(
+        pd.DataFrame(series, index=times),
+        rate,
+        {channel for channel in rules if rules[channel].air},
+        {channel for channel in rules if rules[channel].dry},
+        sheet.notes,
+        [clock_note, *[f"The sonic's diagnostic: {rule}."] * bool(rule)],
+    )
+
+
+def _flag(channel: str, column: str, unit: str = "") -> str:
+    value = f"{channel}={column}" + (f":{unit}" if unit else "")
+    plain = value.replace("=", "").replace(":", "").replace("_", "").isalnum()
+    return f"--column {value}" if plain else f'--column "{value}"'
+
+
+def _column(sheet: Sheet, channel: str, mapping: Mapping[str, ColumnSpec]) -> str | None:
+    pick = mapping.get(channel)
+    column = sheet.find(pick.column) if pick else channels.find_channel(sheet, channel)
+    if column is None and (pick or channel in SONIC):
+        names = [pick.column] if pick else channels.usual_names(channel)
+        listed = ", ".join(list(sheet.columns)[:12])
+        reason = f"It has no column {' or '.join(names)} (it has {listed})"
+        raise MissingSettingsError(sheet.name, [(reason, _flag(channel, "COLUMN"))])
+    return column
+
+
+def _stated_unit(sheet: Sheet, channel: str, column: str, values: Array) -> str | None:
+    """The unit in the file, or the one that ICOS gives a column of this name."""
+    if column in sheet.units:
+        return sheet.units[column]
+    unit = None
+    if fold(column) in (f"{gas}{channels.DENSITY_SUFFIX}".lower() for gas in ("CO2", "H2O")):
+        unit = "mmol m-3"
+    elif channel == "T_SONIC" and is_icos(sheet.name) and (values > 180).mean() > 0.5:
+        unit = "K"
+    if unit:
+        sheet.notes.append(f"{column} has no unit, and is taken as {unit}, as in ICOS's files.")
+    return unit
 
 
 def _converted(
-    sheet: Sheet, channel: str, column: str, values: Array, unit: str | None
-) -> tuple[Array, bool]:
+    sheet: Sheet, channel: str, column: str, pick: ColumnSpec | None
+) -> tuple[Array, Conversion]:
     variable = VARIABLES.get(channel, _COMPONENT)
-    cure = f'State it in columns: {channel} = {{ column = "{column}", unit = "..." }}'
-    if unit is None:
-        if variable.gas:
-            sheet.notes.append(f"{column} has no unit, and is taken as {variable.unit}. {cure}")
-        unit = variable.unit
+    raw = sheet.numbers(column) * ((pick and pick.sign) or 1)
+    unit = (pick and pick.unit) or _stated_unit(sheet, channel, column, raw)
+    flag = _flag(channel, column, "UNIT")
+    if unit is None and variable.gas:
+        sheet.notes.append(
+            f"{column} has no unit, and is taken as {variable.unit}. {flag} states it."
+        )
+    unit = unit or variable.unit
     try:
         rule = conversion(unit, variable)
     except UnitError as error:
-        raise InputError(f"{sheet.name}, column {column}: {error}. {cure}") from error
-    values = values * rule.scale + rule.offset
+        raise MissingSettingsError(sheet.name, [(f"For {column}, {error}", flag)]) from error
+    if (
+        variable.gas
+        and not rule.air
+        and fold(column).endswith(tuple(map(fold, channels.DRY_SUFFIXES)))
+    ):
+        rule = replace(rule, dry=True)
     low, high = variable.low, variable.high
     if rule.air:
         low, high = min(low * air for air in _DENSE_AIR), high * _DENSE_AIR[1]
-    impossible = (values < low) | (values > high)
-    if 2 * impossible.sum() > np.isfinite(values).sum() and not variable.gas:
-        raise InputError(f"{sheet.name}, column {column}: its values cannot be in {unit}. {cure}")
+
+    def outside(rule: Conversion) -> Array:
+        return (raw * rule.scale + rule.offset < low) | (raw * rule.scale + rule.offset > high)
+
+    values, impossible, half = (
+        raw * rule.scale + rule.offset,
+        outside(rule),
+        np.isfinite(raw).sum() / 2,
+    )
+    if impossible.sum() > half and not variable.gas:
+        others = _OTHER_UNITS.get(channel, ("cm/s",))
+        fits = [other for other in others if outside(conversion(other, variable)).sum() < half]
+        reason = f"The values of {column} cannot be in {unit}"
+        flag = _flag(channel, column, fits[0] if fits else "UNIT")
+        raise MissingSettingsError(sheet.name, [(reason, flag)])
     # Cutting off the low side of a trace gas's noise would bias its mean and its σ.
     if variable.low < 0 and variable.gas:
         impossible = np.abs(values) > high
@@ -150,4 +162,4 @@ def _converted(
         sheet.notes.append(
             f"{impossible.sum():,} sample(s) of {column} cannot be in {unit} and were left out."
         )
-    return np.where(impossible, np.nan, values), bool(rule.air)
+    return np.where(impossible, np.nan, values), rule

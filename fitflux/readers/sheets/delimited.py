@@ -11,7 +11,7 @@ from itertools import islice
 import numpy as np
 import pandas as pd
 
-from fitflux.errors import InputError
+from fitflux.errors import EmptyFileError, InputError
 from fitflux.readers.sheets import cells
 from fitflux.readers.sheets.header import SEARCHED_ROWS, Header, find_header
 from fitflux.readers.sheets.sheet import Sheet, build, decimal_of
@@ -82,6 +82,14 @@ def _as_utf8(name: str, data: bytes, encoding: str | None, notes: list[str]) -> 
         data = _line_feeds(data)
     if (nul := data.find(0)) >= 0:
         line = data.count(b"\n", 0, nul) + 1
+        if (
+            sum(byte < 9 for byte in data[: max(data.find(b"\n"), 0) or 200][:200].lstrip(b"\0"))
+            > 1
+        ):
+            raise InputError(
+                f"{name}: is a binary file of a kind that fitflux does not know. Export the table "
+                "as CSV, .xlsx, Parquet or netCDF."
+            )
         raise InputError(
             f"{name}, line {line}: holds binary data. Delete the damaged line, or export the "
             "table as CSV, .xlsx or netCDF."
@@ -149,11 +157,13 @@ def _find_layout(name: str, head: list[bytes]) -> tuple[str, Header]:
             size = sum(map(cells.is_word, header.names))
             found.append(((fits, header.has_clock, size), separator, header, bool(widths)))
     if not found:
-        problem = "has no row of column names" if any(map(bytes.strip, head)) else "is empty"
-        raise InputError(f"{name}: {problem}. A table needs names above its rows of values.")
+        cure = "A table needs names above its rows of values."
+        if not any(map(bytes.strip, head)):
+            raise EmptyFileError(name, f"is empty. {cure}")
+        raise InputError(f"{name}: has no row of column names. {cure}")
     _, separator, header, has_rows = max(found, key=lambda entry: entry[0])
     if not has_rows:
-        raise InputError(f"{name}: has no rows of values below its header. Export it again.")
+        raise EmptyFileError(name, "has no rows of values below its header. Export it again.")
     if separator == _SPACES and header.names[:2] == ["Date", "Time"]:
         # REddyProc's "Date Time" is two columns here, with one unit between them.
         header.units[:0] = [""] * (len(header.units) == len(header.names) - 1)
@@ -272,7 +282,7 @@ def _parse_irregular(
         writer.writerow(row[:full_width] + [""] * (full_width - len(row)))
         lines.append(line)
     if not lines:
-        raise InputError(f"{name}: has no rows of values below its header. Export it again.")
+        raise EmptyFileError(name, "has no rows of values below its header. Export it again.")
     check_shape(name, len(lines), full_width)
     body = _parse(io.BytesIO(mended.getvalue().encode()), "\t", full_width, decimal, exact=True)
     body = body.set_axis(lines)

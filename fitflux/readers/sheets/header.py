@@ -8,7 +8,9 @@ from fitflux.readers import units
 from fitflux.readers.sheets.cells import is_value, is_word
 
 SEARCHED_ROWS = 400
-_CLOCK_NAME = re.compile(r"#?\s*(timestamp(_start|_end|_1)?|date([ _]?time)?|time|year|doy)", re.I)
+_CLOCK_NAME = re.compile(
+    r"#?\s*(timestamp(_start|_end|_1)?|(iso|xl)?date([ _]?time)?|d?time|year|doy)", re.I
+)
 _STAMP = re.compile(r"\d{6,}|\d[-/:]\d|\d[.,]\d")
 
 

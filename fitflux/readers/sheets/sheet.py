@@ -46,6 +46,8 @@ class Sheet:
     row_word: str = "line"
     # Columns that still hold gap-filled values, each with a mask of those rows.
     filled: dict[str, Array] = field(default_factory=dict)
+    # Whether the stamps are known to be in UTC + site["utc_offset"].
+    zoned: bool = False
 
     def __post_init__(self) -> None:
         self._folded = {fold(name): name for name in reversed(self.columns)}

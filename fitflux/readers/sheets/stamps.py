@@ -9,11 +9,11 @@ import pandas as pd
 
 from fitflux.arrays import Array
 from fitflux.errors import InputError
+from fitflux.readers.sheets.counts import TIME, from_number
 from fitflux.readers.sheets.sheet import Sheet
+from fitflux.readers.sheets.zones import note_zone
 from fitflux.readers.spec import TimeSpec
 
-TIME = "datetime64[us]"
-_SECONDS = {"seconds": 1, "minutes": 60, "hours": 3600, "days": 86400}
 _ZONE = r"(?<=\d)\s*(Z|UTC|[+-]\d\d:?(?:\d\d)?)$"
 _MIDNIGHT = r"(?<=[ T])24(?=:?00(?::00(?:\.0+)?)?$)"
 _DAY_AND_MONTH = r"^(\d{1,2})([-/.]) ?(\d{1,2})[-/.] ?(\d{4}|\d\d)(?!\d),?"
@@ -41,27 +41,22 @@ def from_parts(year: Any, month: Any, day: Any, seconds: Any) -> Array:
     return np.where(valid, times, np.datetime64("NaT", "us"))
 
 
-def from_count(values: Array, spec: TimeSpec) -> Array:
-    """Times from a count of `spec.unit` since `spec.origin`."""
-    seconds = values * _SECONDS[spec.unit or "seconds"]
-    valid = np.abs(seconds) < 1e11
-    # Fractions of an hour or a day are written with too few digits to give the second.
-    grain = 60 if spec.unit in ("hours", "days") else 1e-3
-    micro = np.rint(np.rint(np.where(valid, seconds, 0) / grain) * grain * 1e6).astype(np.int64)
-    times = np.datetime64(spec.origin, "us") + micro.view("timedelta64[us]")
-    return np.where(valid, times, np.datetime64("NaT", "us"))
-
-
 def from_digits(sheet: Sheet, column: str) -> Array:
-    """Times from numbers of the form YYYYMMDDHHMM, with or without seconds or minutes."""
+    """Times from numbers of the form YYYYMMDDHHMM, with or without seconds or minutes.
+
+    Numbers that are not of that form are tried as a count of time.
+    """
     values = sheet.numbers(column)
+    if not _are_dates(values) and (counted := from_number(sheet, column)) is not None:
+        return counted
     present = np.flatnonzero((values > 0) & (values < 1e15))
     number = np.zeros(len(values), dtype=np.int64)
     number[present] = values[present]
     sample = number[present[:1000]]
     digits = len(str(int(np.median(sample)))) if len(sample) else 12
-    if digits not in (10, 12, 14):
-        daily = digits in (4, 6, 8) and str(sample[0])[:2] in ("19", "20")
+    century = not len(sample) or str(int(np.median(sample)))[:2] in ("19", "20", "21")
+    if digits not in (10, 12, 14) or not century:
+        daily = digits in (4, 6, 8) and century
         raise InputError(
             f"{sheet.place(present[0])}: {column} is {values[present[0]]:.12g}, "
             + (
@@ -83,22 +78,16 @@ def from_digits(sheet: Sheet, column: str) -> Array:
         )
     hour, minute, second = clock // 10**4, clock // 100 % 100, clock % 100
     seconds = np.where((minute < 60) & (second < 60), hour * 3600 + minute * 60 + second, -1)
+    if digits == 14:  # a double keeps two decimals of such a number
+        seconds = seconds + np.round(values % 1, 2)
     return from_parts(day // 10**4, day // 100 % 100, day % 100, seconds)
 
 
-def from_zoned(sheet: Sheet, times: pd.DatetimeIndex) -> Array:
-    """Times that may carry a zone, in the zone's standard time."""
-    if times.tz is None or times.isna().all():
-        return np.asarray(times.tz_localize(None), dtype=TIME)
-    first = times.dropna()[0].to_pydatetime(warn=False)
-    hours = (first.utcoffset() - (first.dst() or pd.Timedelta(0))).total_seconds() / 3600
-    _note_zone(sheet, hours)
-    return np.asarray(times.tz_convert(None) + pd.Timedelta(hours=hours), dtype=TIME)
-
-
-def _note_zone(sheet: Sheet, hours: float) -> None:
-    sheet.site["utc_offset"] = hours
-    sheet.notes.append(f"The stamps carry a time zone, and were read in UTC{hours:+g}.")
+def _are_dates(values: Array) -> bool:
+    """Whether numbers start with a year and a month, or are what a spreadsheet leaves of such."""
+    sample = [f"{value:.0f}" for value in values[values > 0][:50]]
+    dated = r"(19|20|21)\d\d(0[1-9]|1[0-2])[0-3]\d([01]\d|2[0-4])(\d\d){0,2}|(19|20)\d{4}0{6}"
+    return 10 * sum(bool(re.fullmatch(dated, text)) for text in sample) >= 9 * len(sample)
 
 
 def from_text(sheet: Sheet, text: pd.Series, spec: TimeSpec) -> Array:
@@ -131,7 +120,7 @@ def from_text(sheet: Sheet, text: pd.Series, spec: TimeSpec) -> Array:
     times = times + late * np.timedelta64(1, "D")
     if zones.notna().any():
         hours = zones.fillna("Z").map(_offset_hours).astype(float).where(zones.notna())
-        _note_zone(sheet, float(hours.min()))  # summer time is ahead of standard time
+        note_zone(sheet, float(hours.min()))  # summer time is ahead of standard time
         times = times - ((hours - hours.min()).fillna(0).to_numpy() * 60).astype("timedelta64[m]")
     return np.asarray(times)
 

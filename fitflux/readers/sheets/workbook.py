@@ -1,4 +1,4 @@
-"""Excel sheets and DataFrames to a sheet."""
+"""Excel sheets, Parquet files and DataFrames to a sheet."""
 
 import io
 import warnings
@@ -8,7 +8,7 @@ from typing import Any
 
 import pandas as pd
 
-from fitflux.errors import InputError, did_you_mean
+from fitflux.errors import EmptyFileError, InputError, did_you_mean
 from fitflux.readers.sheets.header import SEARCHED_ROWS, Header, find_header
 from fitflux.readers.sheets.sheet import Sheet, build
 from fitflux.readers.sources import check_shape
@@ -27,6 +27,8 @@ def read_workbook(name: str, data: bytes, options: FileSpec) -> Sheet:
     timed = [title for title, header in headers.items() if header.has_clock] or list(headers)
     if len(timed) != 1:
         problem = "several sheets hold a table" if timed else "no sheet holds names above values"
+        if all(sum(map(bool, rows)) < 2 for rows in sheets.values()):
+            raise EmptyFileError(name, f"{problem}. Export it again.")
         raise InputError(f"{name}: {problem}. Choose with [data] sheet: {', '.join(sheets)}.")
     header = headers[timed[0]]
     body = pd.DataFrame(sheets[timed[0]][header.start :]).infer_objects()
@@ -75,18 +77,34 @@ def _text(cell: Any) -> str:
     return "" if cell is None else str(cell).strip()
 
 
-def read_frame(frame: pd.DataFrame, options: FileSpec) -> Sheet:
+def read_parquet(name: str, data: bytes, options: FileSpec) -> Sheet:
+    """A Parquet file, as the DataFrame that it holds."""
+    try:
+        frame = pd.read_parquet(io.BytesIO(data))
+    except ImportError as error:
+        raise InputError(
+            f"{name}: is a Parquet file, which needs pyarrow. Run: pip install pyarrow"
+        ) from error
+    except Exception as error:  # Arrow has an exception of its own for each fault
+        reason = str(error).partition("\n")[0][:200]
+        raise InputError(
+            f"{name}: is a damaged Parquet file ({reason}). Fetch it again."
+        ) from error
+    return read_frame(frame, options, name)
+
+
+def read_frame(frame: pd.DataFrame, options: FileSpec, name: str = "DataFrame") -> Sheet:
     """A DataFrame, whose index counts as a column if it has a name or holds times."""
     if isinstance(frame.index, pd.PeriodIndex):
         frame = frame.to_timestamp().rename_axis("TIMESTAMP_START")
     if isinstance(frame.index, pd.DatetimeIndex) and frame.index.name is None:
         frame = frame.rename_axis("TIMESTAMP")
-    named = [name for name in frame.index.names if name is not None and name not in frame.columns]
+    named = [key for key in frame.index.names if key is not None and key not in frame.columns]
     body = frame.reset_index(level=named) if named else frame
-    for name, column in body.items():
+    for label, column in body.items():
         if column.dtype == object and not all(map(pd.api.types.is_hashable, column)):
-            raise InputError(f"DataFrame: column {name} holds lists or the like. Drop it.")
+            raise InputError(f"{name}: column {label} holds lists or the like. Drop it.")
     if body.empty:
-        raise InputError("The DataFrame has no rows or no columns.")
-    header = Header([], [str(name).strip() for name in body.columns], [], 0)
-    return build("DataFrame", header, body.reset_index(drop=True), options, row_word="row")
+        raise EmptyFileError(name, "has no rows or no columns.")
+    header = Header([], [str(label).strip() for label in body.columns], [], 0)
+    return build(name, header, body.reset_index(drop=True), options, row_word="row")

@@ -35,6 +35,7 @@ _CLOCK = [
     "# origin = 2021-01-01T00:00:00",
     '# unit = "seconds"   # or minutes, hours, days',
     '# marks = "end"   # or start, middle: the point of the period that a stamp marks',
+    '# zone = "Europe/Stockholm"   # only for a clock that keeps summer time, or "UTC"',
 ]
 _MOST_NAMES = 60
 
@@ -119,11 +120,11 @@ def starter(
     kind: str,
     scalar_name: str | None,
     folder: Path,
-    clocked: bool = True,
+    has_times: bool = True,
 ) -> tuple[str, list[str]]:
     """A study file to be saved in ``folder``, and what the user must still supply.
 
-    Unless it is ``clocked``, the table's times are made up and the study asks for the real ones.
+    Unless it ``has_times``, the table's times are made up and the study asks for the real ones.
     """
     family, supported = family_of(kind), support(table)
     if kind not in supported:
@@ -154,7 +155,7 @@ def starter(
         *_site_lines(table, outline),
         "\n[data]",
         tomli_w.dumps({"path": paths if paths[1:] else paths[0]}).strip(),
-        *(period if clocked else _CLOCK),
+        *(period if has_times else _CLOCK),
         "\n[data.columns]   # only what the reader cannot tell by itself",
         *_column_lines(table, outline, scalar),
         "\n[screen]   # the model has defaults; false turns one off",

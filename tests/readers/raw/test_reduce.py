@@ -5,6 +5,7 @@ from pytest import approx
 from scipy.signal import lfilter
 
 from fitflux.errors import InputError
+from fitflux.readers.raw.arguments import as_flags, keywords
 from fitflux.readers.raw.moments import noise_share
 from fitflux.readers.raw.raw import reduce
 from fitflux.readers.reading import read
@@ -103,3 +104,118 @@ def test_the_share_of_white_noise(share):
     signal = lfilter([1], [1, -0.99], slow)
     series = signal / signal.std() * np.sqrt(1 - share) + white * np.sqrt(share)
     assert noise_share(series) == approx(share, abs=0.03)
+
+
+def without_stamps(folder, samples, name="site_2021-06-14_1200.csv"):
+    samples.to_csv(folder / name, index=False)
+    return folder / name
+
+
+@pytest.mark.parametrize(
+    ("name", "marks", "end", "said"),
+    [
+        ("SE-Htm_EC_202106141200_L01_F01.csv", None, "12:00", "its end, as ICOS"),
+        ("SE-Htm_EC_202106141200_L01_F01.csv", "start", "12:10", "its start, as stated"),
+        ("site_2021-06-14_1200.csv", None, "12:10", "its start; --name-marks"),
+        ("site_2021-06-14_1200.csv", "end", "12:00", "its end, as stated"),
+    ],
+)
+def test_which_end_a_name_marks(tmp_path, samples, name, marks, end, said):
+    path = without_stamps(tmp_path, samples, name)
+    table = reduce(path, rate=10, period_minutes=10, name_marks=marks)
+    assert table.COVERAGE.to_dict() == {pd.Timestamp(f"2021-06-14 {end}"): 1}
+    assert any(said in note for note in table.attrs["notes"])
+
+
+@pytest.mark.parametrize(
+    "stamps",
+    [
+        lambda times: times.strftime("%Y%m%d%H%M%S.%f").str[:-4],
+        lambda times: (times - pd.Timedelta("100ms")).strftime("%Y%m%d%H%M%S"),
+        lambda times: (times - pd.Timestamp("1970")).total_seconds(),
+        lambda times: np.arange(COUNT) / 10,
+    ],
+    ids=["ICOS", "whole seconds", "Unix", "elapsed"],
+)
+def test_stamps_that_show_the_rate(tmp_path, samples, stamps):
+    path = without_stamps(tmp_path, samples.assign(TIMESTAMP=stamps(samples.index)))
+    table = reduce(path, period_minutes=10)
+    assert table.COVERAGE.to_dict() == {pd.Timestamp("2021-06-14 12:10"): 1}
+    assert table.iloc[0][["USTAR", "YAW", "PITCH"]].tolist()[:2] == approx([0.5, 40], rel=1e-3)
+    assert table.PITCH.iloc[0] == approx(5)
+
+
+FAULT, COUNTER = np.arange(COUNT) < 150, np.arange(COUNT) % 64
+ADDRESS = np.where(FAULT, 0, 1 + np.arange(COUNT) % 10)
+
+
+@pytest.mark.parametrize(
+    "diagnostics",
+    [
+        {"diag_csat": 4032 + COUNTER + 8192 * FAULT},
+        {"diag": np.where(FAULT, 61503, 1344 + COUNTER)},
+        {"diag_sonic": 4 * FAULT},
+        {"diag": ADDRESS},
+        {"SA_DIAG_TYPE": ADDRESS, "SA_DIAG_VALUE": np.where(FAULT, 2, 40)},
+        {"StaA": np.where(FAULT, 0, np.arange(COUNT) % 7), "StaD": 1 * FAULT},
+        {"StaA": [f"{address:02X}" for address in ADDRESS]},
+        {"diag": np.where(FAULT, "04", np.where(COUNTER, "00", "0B"))},
+    ],
+)
+def test_each_sonics_way_to_flag_a_sample(tmp_path, samples, diagnostics):
+    path = without_stamps(tmp_path, samples.assign(w=samples.w + 20 * FAULT, **diagnostics))
+    table = reduce(path, rate=10, period_minutes=10)
+    assert table[["W_SIGMA", "COVERAGE"]].iloc[0].tolist() == [approx(0.5, rel=1e-2), 0.975]
+
+
+def test_what_removed_a_periods_samples_is_named(tmp_path, samples):
+    path = without_stamps(tmp_path, samples.assign(diag=np.where(np.arange(COUNT) < 5000, 3, 0)))
+    with pytest.raises(InputError, match=r"5,000 samples are flagged by the sonic\. If the diag"):
+        reduce(path, rate=10, period_minutes=10)
+    assert reduce(path, rate=10, period_minutes=10, columns={"DIAG": "none"}).COVERAGE.iloc[0] == 1
+    notes = reduce(path, rate=10, period_minutes=2).attrs["notes"]
+    assert any("4,800 samples are flagged" in note for note in notes)
+
+
+@pytest.mark.parametrize(
+    ("names", "columns"),
+    [
+        (("CO2_DRY", "H2O_DRY"), {}),
+        (("c", "H2O"), {"CO2": ("c", "µmol+1mol_d-1"), "H2O": ("H2O", "mmol/mol dry")}),
+    ],
+)
+def test_a_dry_mixing_ratio_goes_with_the_dry_airs_density(tmp_path, samples, names, columns):
+    wave = (samples.Ts - 20) / 0.4
+    gases = dict(zip(names, (408 - 2 * wave, 20 + 0.2 * wave), strict=True))
+    columns = {name: {"column": c, "unit": unit} for name, (c, unit) in columns.items()}
+    path = without_stamps(tmp_path, samples.assign(**gases))
+    row = reduce(path, rate=10, period_minutes=10, pressure=100, columns=columns).iloc[0]
+    dry_air = 100e3 / 1.02 / (8.31446 * (row.TA + 273.15))
+    assert row[["CO2", "H2O", "FC"]].tolist() == approx([400, 20 / 1.02, -dry_air], rel=1e-4)
+    assert approx(dry_air * 0.1e-3 * 0.018015 * 2.458e6, rel=1e-3) == row.LE
+
+
+def test_every_missing_setting_is_listed_at_once(tmp_path, samples):
+    odd = samples.rename(columns={"w": "up"}).assign(Ts=samples.Ts + 273.15, press=1000.0)
+    with pytest.raises(InputError) as error:
+        reduce(without_stamps(tmp_path, odd, "raw.csv"))
+    flags = ["--rate", "--start", "--column W=", "--column T_SONIC=Ts:K", "--column PA=press:hPa"]
+    assert [flag for flag in flags if flag not in str(error.value)] == []
+
+
+@pytest.mark.parametrize("stamps", [None, "%Y-%m-%d %H:%M:%S", "%Y%m%d%H%M%S.%f"])
+def test_reading_a_raw_file_as_averages_points_to_reduce(tmp_path, samples, stamps):
+    clock = {"TIMESTAMP": samples.index.strftime(stamps)} if stamps else {}
+    with pytest.raises(InputError, match="fitflux reduce"):
+        read(without_stamps(tmp_path, samples.assign(**clock)[:500]))
+
+
+def test_flags_become_keywords_and_messages_name_flags():
+    found = keywords(["CO2=c:mg m-3"], ["missing=9999", "column=date,time", "decimal=,"])
+    assert found == {
+        "columns": {"CO2": {"column": "c", "unit": "mg m-3"}},
+        "time": {"column": ["date", "time"]},
+        "missing": ["9999"],
+        "decimal": ",",
+    }
+    assert as_flags('set [data] missing = ["Err"].') == 'set --set missing="Err".'

@@ -1,4 +1,4 @@
-"""What can be told of a file whose clock the reader cannot work out."""
+"""The columns of a file whose time stamps cannot be read, from which to draft a study."""
 
 import os
 from collections.abc import Sequence
@@ -7,23 +7,24 @@ import pandas as pd
 
 from fitflux.errors import InputError
 from fitflux.readers.opening import open_sheet
+from fitflux.readers.raw.channels import is_raw
 from fitflux.readers.sheets import clock
 from fitflux.readers.sources import expand, load
 from fitflux.readers.spec import FileSpec
 from fitflux.readers.translate import translate
 
 # Every other format fixes its clock, so a failure there is damage and not a missing setting.
-_FREE_FORMATS = ("delimited text", "Excel")
+_FREE_FORMATS = ("delimited text", "Excel", "Parquet")
 
 
-def unclocked_table(files: Sequence[str | os.PathLike[str]]) -> pd.DataFrame | None:
-    """The first file's columns on a made-up clock, if it needs ``[data.time]``; otherwise None."""
+def table_without_times(files: Sequence[str | os.PathLike[str]]) -> pd.DataFrame | None:
+    """The first file's columns at made-up times, if it needs ``[data.time]``; otherwise None."""
     try:
         source = next(iter(load(expand(list(files))[0], None)))
         sheet, layout = open_sheet(source, FileSpec())
     except InputError:
         return None
-    if layout.format not in _FREE_FORMATS:
+    if layout.format not in _FREE_FORMATS or is_raw(sheet):
         return None
     try:
         if columns := clock.find_columns(sheet, layout.time):
