@@ -106,6 +106,7 @@ def test_the_demo_says_that_it_is_simulated_and_finds_its_truth(capsys):
     truth = fitflux.simulate_tower().truth
     for name, found in fitflux.load("demo-result").summary["parameters"].items():
         assert found["median"] == pytest.approx(truth[name], abs=3 * found["sd"])
+        assert found["sd"] < 0.25 * truth[name]
 
 
 def test_the_reference_and_the_navigation_are_whole():
@@ -121,6 +122,7 @@ def test_scripting():
     alpha = names["result"].summary["parameters"]["alpha"]
     own_run = names["sampler"].get_chain(discard=100, flat=True)[:, 0]
     assert own_run.mean() == pytest.approx(alpha["median"], abs=0.5 * alpha["sd"])
+    assert own_run.std() == pytest.approx(alpha["sd"], rel=0.25)
     tied = names["least_squares"].params
     assert tied["beta"].value == pytest.approx(8 * tied["alpha"].value)
     assert (names["draws"].posterior["alpha"].to_numpy() == names["result"].draws["alpha"]).all()
@@ -135,6 +137,7 @@ def test_a_fifth_model_from_outside_the_package_gets_everything():
         FAMILIES.pop("priestley_taylor", None)
     alpha = result.summary["parameters"]["alpha"]
     assert alpha["median"] == pytest.approx(0.9, abs=3 * alpha["sd"])
+    assert alpha["sd"] < 0.05
     assert alpha["verdict"] == "identified"
     assert result.skill.loc["cross_validated", "mae"] < result.skill.loc["literature", "mae"]
     assert set(result.sensitivity["analysis"]) == {"one_at_a_time", "posterior", "joint", "sobol"}

@@ -1,4 +1,4 @@
-"""The error model, the widening and the correction, against known distributions."""
+"""The error model, the sandwich adjustment and the correction, against known distributions."""
 
 import numpy as np
 import pytest
@@ -63,7 +63,9 @@ def test_robust_errors_ignore_spikes(distribution):
     posterior = fitflux.prepare(
         study(LINE, errors={"distribution": distribution}), data
     ).posterior()
-    assert posterior.optimum == pytest.approx([1, 0], abs=0.6)
+    slope, level = posterior.optimum
+    assert slope == pytest.approx(1, abs=0.01)  # four times its standard error with no spikes
+    assert level == pytest.approx(0, abs=0.6)
 
 
 def test_errors_that_persist_widen_the_level_by_the_known_factor():
@@ -82,6 +84,23 @@ def test_errors_that_persist_widen_the_level_by_the_known_factor():
     assert level == pytest.approx(few_blocks * np.sqrt((1 + rho) / (1 - rho)), rel=0.2)
     # x is new every row, so its slope is not widened.
     assert slope * x.std() == pytest.approx(few_blocks, rel=0.2)
+
+
+def test_the_sd_of_a_mean_is_the_block_jackknife_of_the_manual():
+    """By deleting each block in earnest. The test above is too rough to see the small factors."""
+    rng, day = np.random.default_rng(0), 48
+    noise = signal.lfilter([1], [1, -0.995], rng.standard_normal(40 * day)) / 10
+    errors = {"distribution": "gaussian", "grow": False, "block_days": 4}
+    settings = study(LINE, errors=errors, parameters={"slope": {"vary": False}})
+    (sd,) = sds(fitflux.prepare(settings, table(0 * noise, noise)).posterior())
+
+    days = np.arange(len(noise)) // day
+    blocks = [(days >= first) & (days < first + 4) for first in range(-3, 40)]
+    moves = np.array([noise[~block].mean() - noise.mean() for block in blocks])
+    sizes = np.sum(blocks, axis=1)
+    count = sizes.sum() ** 2 / (sizes @ sizes) / 4
+    student = (stats.t.ppf(0.95, count - 1) / 1.645) ** 2
+    assert sd**2 == pytest.approx(student * (count - 1) / count * (moves @ moves) / 4, rel=0.01)
 
 
 def test_blocks_are_spans_of_time_and_gaps_count_for_nothing():
@@ -106,7 +125,7 @@ def test_noise_in_the_drivers_is_measured_and_its_bias_removed():
 
 
 @pytest.mark.parametrize("sign", [1, -1])
-def test_a_true_driver_leans_as_a_gamma_distribution_does(sign):
+def test_a_true_driver_is_skewed_as_a_gamma_distribution_is(sign):
     size = stats.gamma(np.array([25, 100, 400]), scale=3)
     lean = (size.median() - size.mean()) / size.std()
     assert median_in_sds(sign * size.mean(), size.std()) == pytest.approx(sign * lean, rel=0.05)
