@@ -12,6 +12,7 @@ from fitflux.readers.sheets import clock
 from fitflux.readers.sources import expand, load
 from fitflux.readers.spec import FileSpec
 from fitflux.readers.translate import translate
+from fitflux.tower.table import attrs_of
 
 # Every other format fixes its clock, so a failure there is damage and not a missing setting.
 _FREE_FORMATS = ("delimited text", "Excel", "Parquet")
@@ -33,4 +34,5 @@ def table_without_times(files: Sequence[str | os.PathLike[str]]) -> pd.DataFrame
     except InputError:
         pass
     table = pd.DataFrame(translate(sheet, layout, {}, None).columns)
+    attrs_of(table)["notes"] = sheet.notes
     return table.set_axis(pd.date_range("2000", periods=len(table), freq="30min"))

@@ -150,6 +150,13 @@ def _recognised(sheet: Sheet, layout: Layout) -> dict[str, ColumnSpec]:
             others = ", ".join(columns[1:])
             sheet.notes.append(f"{name} is read from {columns[0]}, and not from {others}.")
         plan[name] = ColumnSpec(column=columns[0])
+    heights = [
+        f"{pick.column} is {name}"
+        for name, pick in plan.items()
+        if (place := split_name(name)[1]).endswith("m") and not pick.column.endswith(place)
+    ]
+    if heights:
+        sheet.notes.append(f"Heights were read from the names: {', '.join(heights)}.")
     return plan
 
 

@@ -55,6 +55,13 @@ def test_other_qualifiers_of_a_flag(tmp_path, flag):
     assert two_rows(tmp_path, f"H,{flag}", "80,2", clock="TIMESTAMP_END").H_QC == 2
 
 
+@pytest.mark.parametrize(
+    ("names", "values"), [("P_RAIN_PI", "2"), ("P_RAIN,P_1_1_1", "1,2"), ("P_F,P_F_QC", "2,0")]
+)
+def test_rain_gives_way_to_all_precipitation(tmp_path, names, values):
+    assert two_rows(tmp_path, names, values, clock="TIMESTAMP_END").P == 2
+
+
 def test_empty_humidity_columns_are_listed():
     table = read(FILES / "empty-humidity.csv")
     assert [describe(table)["columns"][name]["share"] for name in ("RH_10m", "VPD_10m")] == [0, 0]

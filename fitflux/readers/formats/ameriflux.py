@@ -39,7 +39,7 @@ def ameriflux(sheet: Sheet) -> Layout | None:
 def measured_names(sheet: Sheet) -> dict[str, str]:
     """The table's names for qualified ones, once the gap-filled values are blanked."""
     names = dict(_ALIASES)
-    if _vacant(sheet, "P") and not any(re.fullmatch(r"p(_\d+)+", fold(c)) for c in sheet.columns):
+    if _rain_stands_for_p(sheet):
         names["p_rain"] = "P"
     filled: dict[str, list[tuple[int, str]]] = {}
     for column in sheet.columns:
@@ -80,6 +80,16 @@ def measured_names(sheet: Sheet) -> dict[str, str]:
             "taken as measurements. [data.columns] can name one to use it all the same."
         )
     return names
+
+
+def _rain_stands_for_p(sheet: Sheet) -> bool:
+    """Whether the sheet has P_RAIN, and no measured P, which would count snow too."""
+    stems = {
+        split_name(fold(c))[0]
+        for c in sheet.columns
+        if fold(c)[:1] == "p" and not _vacant(sheet, c)
+    }
+    return bool(stems & {"p_rain", "p_rain_pi"}) and not stems & {"p", "p_pi", "p_f_qc"}
 
 
 def _vacant(sheet: Sheet, name: str) -> bool:

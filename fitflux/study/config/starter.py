@@ -15,6 +15,7 @@ from fitflux.tower.checks import check_units
 from fitflux.tower.derived_columns import DerivedColumns
 from fitflux.tower.scalars import SCALARS, Scalar, scalar_named
 from fitflux.tower.site import Site
+from fitflux.tower.table import attrs_of
 from fitflux.tower.variables import split_name, variable_of
 
 _HINTS = {
@@ -68,7 +69,7 @@ def _line(key: str, value: Any, hint: str = "", required: bool = True) -> str:
 
 
 def _site_lines(table: pd.DataFrame, outline: Outline) -> list[str]:
-    known, hints = dict(table.attrs.get("site", {})), dict(_HINTS)
+    known, hints = dict(attrs_of(table).get("site", {})), dict(_HINTS)
     needed = [
         *outline.site_facts,
         *([] if DerivedColumns(table, Site()).finds("PA") else ["elevation"]),
@@ -112,6 +113,12 @@ def _column_lines(table: pd.DataFrame, outline: Outline, scalar: Scalar) -> list
         if finding.column in used:
             lines.append(_line(finding.column, None, finding.message))
     return [*lines, '# PA = { column = "Pressure", unit = "hPa" }   # one in another unit']
+
+
+def _note_lines(table: pd.DataFrame) -> list[str]:
+    """The reader's notes, which `inspect` cannot show until the clock is known."""
+    notes = attrs_of(table).get("notes", [])
+    return [f"# {line}" for note in notes for line in textwrap.wrap(note, 96)]
 
 
 def starter(
@@ -158,6 +165,7 @@ def starter(
         *(period if has_times else _CLOCK),
         "\n[data.columns]   # only what the reader cannot tell by itself",
         *_column_lines(table, outline, scalar),
+        *([] if has_times else _note_lines(table)),
         "\n[screen]   # the model has defaults; false turns one off",
         "# ustar = [0.2, 2.0]",
         "# exclude_wind = [[315, 45]]",
