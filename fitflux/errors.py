@@ -5,7 +5,7 @@ from difflib import get_close_matches
 
 
 class InputError(ValueError):
-    """Something the user can mend. The message names the file, the place and the cure."""
+    """Bad input, which the user can mend. The message names the file, the place and the cure."""
 
 
 class EmptyFileError(InputError):

@@ -21,7 +21,17 @@ from fitflux.tower.turbulence import HeatConstants
 
 
 class Options(BaseModel):
-    """The ``[model]`` section of a study file. A family subclasses it to add its own keys."""
+    """The ``[model]`` section of a study. A family subclasses it to add its own keys.
+
+    It is a pydantic model, so each annotated attribute becomes a checked key.
+
+    Attributes
+    ----------
+    kind : str
+        The family.
+    scalar : str
+        What the flux is of: "heat", "h2o", "co2", "o3" or another gas.
+    """
 
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
 
@@ -43,8 +53,14 @@ class Options(BaseModel):
 class Response:
     """A measured quantity that the model predicts in the fit.
 
-    A ``timed`` response has one value a row; any other is a fixed set of points, such as a
-    leaf profile. An ``auxiliary`` response informs the fit but has no part in the flux.
+    Attributes
+    ----------
+    name, unit : str
+        For the report.
+    timed : bool
+        True if it has one value a row; false for a fixed set of points, such as a leaf profile.
+    auxiliary : bool
+        True if it informs the fit but has no part in the flux.
     """
 
     name: str
@@ -55,10 +71,16 @@ class Response:
 
 @dataclass(frozen=True)
 class Needs:
-    """Columns of the tower table, beside the measured flux.
+    """The columns of the tower table that a model reads, beside the measured flux.
 
-    ``drivers`` are needed to fit and to predict, ``for_fit`` and ``for_flux`` for one of the
-    two. ``optional`` ones are NaN where the table lacks them.
+    Attributes
+    ----------
+    drivers : tuple of str
+        Needed both to fit and to predict.
+    for_fit, for_flux : tuple of str
+        Needed for only one of the two.
+    optional : tuple of str
+        NaN where the table lacks them.
     """
 
     drivers: tuple[str, ...] = ()
@@ -69,11 +91,22 @@ class Needs:
 
 @dataclass(frozen=True)
 class Outline:
-    """What a family would need of a table, before the site is known; for ``inspect`` and ``init``.
+    """What a family would need of a table, for ``fitflux inspect`` and ``fitflux init``.
 
-    ``options`` are suggested keys of ``[model]``, with None for one that the user must supply, and
-    ``hints`` the comments beside them. ``profiles`` are variables that the table lacks at two
-    heights. ``flux`` is the measured flux's column, where that is not the scalar's.
+    Attributes
+    ----------
+    columns : tuple of str
+        Columns of the tower table, beside the measured flux.
+    site_facts : tuple of str
+        Keys of ``[site]``.
+    options : dict
+        Suggested keys of ``[model]``, with None for one that the user must supply.
+    hints : dict of str to str
+        The comment to write beside each of those keys.
+    profiles : tuple of str
+        Variables that are needed at two heights, and that this table lacks there.
+    flux : str, optional
+        The measured flux's column, where that is not the scalar's.
     """
 
     columns: tuple[str, ...]
@@ -85,11 +118,41 @@ class Outline:
 
 
 class Model(ABC):
-    """A flux method at one site.
+    """A flux method at one site. Subclass it, and pass the class to `register`.
 
-    The fit compares ``expected`` with ``observed``; ``flux`` turns a response into a flux. All
-    three take and give tower-table units. Parameter values are floats or (draws, 1) arrays and
-    rows are 1-D, so plain NumPy arithmetic serves one parameter set or many.
+    A subclass defines `parameters`, `needs`, `responses`, `observed` and `expected`; the rest is
+    optional. The fit compares `expected` with `observed`, and `flux` turns a response into a flux.
+
+    In every method, ``rows`` is a dict of 1-D arrays in the tower table's names and units.
+    ``values`` maps each constant's name to a float or a (draws, 1) array, so plain NumPy arithmetic
+    serves one set of constants or many. ``responses`` is a list of arrays, as `observed` returns.
+
+    Parameters
+    ----------
+    site : Site
+        The study's ``[site]``, kept as ``self.site``.
+    options : Options
+        The study's ``[model]``, kept as ``self.options``.
+
+    Attributes
+    ----------
+    kind : str
+        The family's name in a study.
+    title : str
+        Its name in a sentence, after "the".
+    options_type : type
+        A subclass of `Options`, for further keys of ``[model]``.
+    inverse : bool
+        True if the measured flux explains the response (a gradient, a σ), so that predicting the
+        flux inverts the model.
+    predicts_flux : bool
+        False for a model of something else, such as a canopy's wind profile.
+    starts : int
+        How many places the search for the optimum starts from.
+    scenario : Scenario
+        The site and the true constants of `simulate_tower`.
+    condition : str
+        The rule that `valid` applies, in words, for error messages.
     """
 
     kind: ClassVar[str]
@@ -186,6 +249,7 @@ class Model(ABC):
         return
 
     def with_options(self, **changes: Any) -> Self:
+        """The same model with some keys of ``[model]`` changed."""
         return type(self)(self.site, self.options_type(**{**dict(self.options), **changes}))
 
     def default_screen(self) -> dict[str, Any]:

@@ -16,16 +16,54 @@ _CLEAR = 0.9
 
 
 def par_from_ppfd(ppfd: Numeric) -> Numeric:
-    """PAR from the photon flux density [µmol m⁻² s⁻¹]."""
+    """PAR from the photon flux density.
+
+        PAR = PPFD/4.57
+
+    Parameters
+    ----------
+    ppfd : numeric
+        Photosynthetic photon flux density [µmol m⁻² s⁻¹].
+
+    Returns
+    -------
+    numeric
+        PAR [W m⁻²].
+
+    References
+    ----------
+    By convention, daylight has 4.57 µmol of photons in a joule of PAR.
+    """
     return np.maximum(ppfd, 0.0) / PHOTONS_PER_JOULE
 
 
 def par_from_shortwave(
     shortwave: Numeric, cos_zenith: Numeric, pressure: Numeric = STANDARD_PRESSURE
 ) -> Numeric:
-    """PAR from global radiation, by the visible share of a clear sky (Weiss and Norman 1985).
+    """PAR from global radiation, by the visible share of a clear sky.
 
-    As in the DEPAC and CAMx models, it is at most 0.9 of the potential visible radiation.
+        PAR = V min(S/(V + N), 0.9)
+
+    V and N are the visible and near-infrared radiation under a clear sky. The limit of 0.9 is that
+    of the DEPAC and CAMx models.
+
+    Parameters
+    ----------
+    shortwave : numeric
+        Global radiation, S [W m⁻²].
+    cos_zenith : numeric
+        Cosine of the sun's zenith angle, μ [dimensionless].
+    pressure : numeric
+        Air pressure [Pa].
+
+    Returns
+    -------
+    numeric
+        PAR [W m⁻²].
+
+    References
+    ----------
+    Weiss and Norman 1985.
     """
     mu = np.maximum(cos_zenith, _LOWEST_SUN)
     visible = sum(_potential_visible(mu, pressure))
@@ -38,8 +76,28 @@ def par_from_net_radiation(
 ) -> Numeric:
     """A rough PAR, for a tower with no other radiometer.
 
-    It takes net radiation to be 0.8 of global radiation less 30 W m⁻². Those are round figures for
-    green vegetation, not published constants, and they are poor when the sun is low.
+        S = (Rn + 30)/0.8,  then as `par_from_shortwave`
+
+    The 30 W m⁻² and the 0.8 are round figures for green vegetation, not published constants, and
+    they are poor when the sun is low.
+
+    Parameters
+    ----------
+    net_radiation : numeric
+        Net radiation, Rn [W m⁻²].
+    cos_zenith : numeric
+        Cosine of the sun's zenith angle, μ [dimensionless].
+    pressure : numeric
+        Air pressure [Pa].
+
+    Returns
+    -------
+    numeric
+        PAR [W m⁻²].
+
+    References
+    ----------
+    Weiss and Norman 1985, for the second step.
     """
     return par_from_shortwave(shortwave_from_net_radiation(net_radiation), cos_zenith, pressure)
 
@@ -79,11 +137,31 @@ def net_radiation_from_shortwave(shortwave: Numeric) -> Numeric:
 def split_par(
     par: Numeric, cos_zenith: Numeric, pressure: Numeric = STANDARD_PRESSURE
 ) -> tuple[Numeric, Numeric]:
-    """(beam, diffuse) parts of measured or estimated PAR (Weiss and Norman 1985).
+    """The direct and diffuse parts of measured or estimated PAR.
 
-    Cloudiness comes from the ratio of PAR to its potential, which for `par_from_shortwave` equals
-    the paper's ratio of global radiation to its own. The limits for an overcast sky are those of
+        Pb = PAR (Vb/V) (1 − ((0.9 − PAR/V)/0.7)^⅔),  Pd = PAR − Pb
+
+    V is the PAR under a clear sky, and Vb its beam. For `par_from_shortwave`, PAR/V equals the
+    paper's ratio of global radiation to its potential. The limits for an overcast sky are those of
     the DEPAC and CAMx models. Twilight is all diffuse.
+
+    Parameters
+    ----------
+    par : numeric
+        Photosynthetically active radiation [W m⁻²].
+    cos_zenith : numeric
+        Cosine of the sun's zenith angle, μ [dimensionless].
+    pressure : numeric
+        Air pressure [Pa].
+
+    Returns
+    -------
+    tuple[numeric, numeric]
+        Pb and Pd [W m⁻²].
+
+    References
+    ----------
+    Weiss and Norman 1985.
     """
     par = np.maximum(par, 0.0)
     clear_beam, clear_diffuse = _potential_visible(np.maximum(cos_zenith, _LOWEST_SUN), pressure)
@@ -108,22 +186,83 @@ def _potential_infrared(mu: Numeric, pressure: Numeric) -> Numeric:
 
 
 def sunlit_lai(lai: Numeric, cos_zenith: Numeric) -> Numeric:
-    """Leaf area index in direct sun, 2 cos Z (1 − exp(−LAI/(2 cos Z))) (Norman 1982)."""
+    """Leaf area index in direct sun.
+
+        LAI_sun = 2μ (1 − exp(−LAI/(2μ)))
+
+    Parameters
+    ----------
+    lai : numeric
+        Leaf area index, LAI [m² m⁻²].
+    cos_zenith : numeric
+        Cosine of the sun's zenith angle, μ [dimensionless].
+
+    Returns
+    -------
+    numeric
+        Sunlit leaf area index [m² m⁻²].
+
+    References
+    ----------
+    Norman 1982.
+    """
     twice_mu = 2 * np.maximum(cos_zenith, 0.0)
     return -twice_mu * np.expm1(-lai / np.maximum(twice_mu, 1e-12))
 
 
 def leaf_light_duyzer(beam: Numeric, diffuse: Numeric) -> tuple[Numeric, Numeric]:
-    """PAR on (sunlit, shaded) leaves, unattenuated (Duyzer and Weststrate 1995, section 2.2)."""
+    """PAR on leaves, with no attenuation in the canopy.
+
+        P_sun = Pb + Pd,  P_shade = Pd
+
+    Parameters
+    ----------
+    beam : numeric
+        Direct PAR above the canopy, Pb [W m⁻²].
+    diffuse : numeric
+        Diffuse PAR above the canopy, Pd [W m⁻²].
+
+    Returns
+    -------
+    tuple[numeric, numeric]
+        PAR on sunlit and on shaded leaves [W m⁻²].
+
+    References
+    ----------
+    Duyzer and Weststrate 1995, section 2.2.
+    """
     return beam + diffuse, diffuse
 
 
 def leaf_light_norman(
     beam: Numeric, diffuse: Numeric, cos_zenith: Numeric, lai: Numeric
 ) -> tuple[Numeric, Numeric]:
-    """PAR on (sunlit, shaded) leaves at a mean leaf-sun angle of 60° (Norman 1982).
+    """PAR on leaves at a mean angle of 60° to the sun.
+
+        P_shade = Pd exp(−0.5 LAI^0.7) + 0.07 Pb (1.1 − 0.1 LAI) exp(−μ)
+        P_sun = 0.5 Pb/μ + P_shade
 
     The scattered beam, which the formula makes negative above an LAI of 11, is floored at zero.
+
+    Parameters
+    ----------
+    beam : numeric
+        Direct PAR above the canopy, Pb [W m⁻²].
+    diffuse : numeric
+        Diffuse PAR above the canopy, Pd [W m⁻²].
+    cos_zenith : numeric
+        Cosine of the sun's zenith angle, μ [dimensionless].
+    lai : numeric
+        Leaf area index, LAI [m² m⁻²].
+
+    Returns
+    -------
+    tuple[numeric, numeric]
+        PAR on sunlit and on shaded leaves [W m⁻²].
+
+    References
+    ----------
+    Norman 1982.
     """
     return _leaf_light(beam, diffuse, cos_zenith, lai, lai_power=0.7, beam_power=1.0)
 
@@ -131,10 +270,35 @@ def leaf_light_norman(
 def leaf_light_zhang(
     beam: Numeric, diffuse: Numeric, cos_zenith: Numeric, lai: Numeric, shortwave: Numeric
 ) -> tuple[Numeric, Numeric]:
-    """Norman's scheme with the exponents of Zhang et al. 2001 for a dense canopy in bright light.
+    """Norman's scheme, with other exponents for a dense canopy in bright light.
 
-    They switch, with a jump, where LAI > 2.5 and global radiation > 200 W m⁻². The beam's exponent
-    ties the formula to W m⁻².
+        P_shade = Pd exp(−0.5 LAI^0.8) + 0.07 Pb (1.1 − 0.1 LAI) exp(−μ)
+        P_sun = 0.5 Pb^0.8/μ + P_shade
+
+    They apply where LAI > 2.5 and S > 200 W m⁻², and the switch is a jump. The beam's exponent ties
+    the formula to W m⁻².
+
+    Parameters
+    ----------
+    beam : numeric
+        Direct PAR above the canopy, Pb [W m⁻²].
+    diffuse : numeric
+        Diffuse PAR above the canopy, Pd [W m⁻²].
+    cos_zenith : numeric
+        Cosine of the sun's zenith angle, μ [dimensionless].
+    lai : numeric
+        Leaf area index, LAI [m² m⁻²].
+    shortwave : numeric
+        Global radiation, S [W m⁻²].
+
+    Returns
+    -------
+    tuple[numeric, numeric]
+        PAR on sunlit and on shaded leaves [W m⁻²].
+
+    References
+    ----------
+    Zhang et al. 2001.
     """
     dense_and_bright = np.heaviside(lai - 2.5, 0.0) * np.heaviside(shortwave - 200.0, 0.0)
     lai_power, beam_power = 0.7 + 0.1 * dense_and_bright, 1.0 - 0.2 * dense_and_bright

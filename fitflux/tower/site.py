@@ -20,9 +20,25 @@ LandCoverName = Literal[
 
 
 class Site(BaseModel):
-    """Heights are metres above the ground. A fact is required only by what uses it.
+    """Facts about a site: the ``[site]`` section, and a model's ``site``.
 
-    ``lai`` is a number, twelve monthly values, (day of year, LAI) points or a column's name.
+    A fact is required only by what uses it. The properties ``d`` and ``z0`` supply defaults.
+
+    Attributes
+    ----------
+    latitude, longitude : float, optional
+        Degrees north and east.
+    utc_offset : float, optional
+        How far the data's clock is ahead of UTC [hours].
+    elevation : float, optional
+        Height above the sea [m]. It stands in for a missing air pressure.
+    canopy_height, measurement_height : float, optional
+        Of the vegetation and of the eddy-covariance system, above the ground [m].
+    displacement, roughness : float, optional
+        The displacement height and the roughness length [m].
+    lai : float, list or str, optional
+        Leaf area index [m² m⁻²]: a number, twelve monthly values, (day of year, LAI) points or a
+        column's name.
     """
 
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
@@ -55,7 +71,20 @@ class Site(BaseModel):
         return lai
 
     def require(self, name: str, user: str) -> Any:
-        """A fact that ``user`` (words for a message) cannot do without."""
+        """Get a fact that a model cannot do without, or raise InputError.
+
+        Parameters
+        ----------
+        name : str
+            A key of ``[site]``.
+        user : str
+            What needs it, in words for the message, such as "the gradient method".
+
+        Returns
+        -------
+        object
+            The fact.
+        """
         if (value := getattr(self, name)) is None:
             raise InputError(f"[site] {name} is missing, and {user} needs it. Add it to [site].")
         return value
