@@ -53,6 +53,7 @@ nav:
       - Commands: commands.md
       - The study file: study-file.md
       - File formats: formats.md
+      - Raw data: raw-data.md
       - The result folder: results.md
       - Python API: api.md
       - Glossary: glossary.md

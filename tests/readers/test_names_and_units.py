@@ -43,6 +43,11 @@ def test_made_up_files(name, expected):
         assert table[column].tolist()[: np.size(values)] == approx(np.ravel(values))
 
 
+def test_the_sonics_temperature_is_no_soils_in_any_letter_case(tmp_path):
+    content = (FILES / "easyflux-old.dat").read_text().replace("Ts_", "TS_")
+    assert read(write(tmp_path, content)).iloc[0][["T_SONIC", "TS"]].tolist() == [21.5, 12]
+
+
 def test_rain_and_a_flag_with_qualifiers():
     table = read(FILES / "rain-and-flag.csv")
     assert (table.P.sum(), (table.H_QC == 2).sum()) == (2.5, 24)

@@ -63,8 +63,9 @@ def toa5(sheet: Sheet) -> Layout | None:
         if name := table_name(match[1], names) or "":
             names[column] = name + (f"_{match[2]}" if match[2] else "")
     # In Campbell's flux programs Ts is the sonic's temperature, and the soil's is Tsoil.
+    has_sigma = any(map(sheet.has, ("Ts_Std", "Ts_stdev", "stdev_Ts")))
     for column in sheet.columns if has_sonic else ():
-        if re.fullmatch(r"Ts(_Avg|_mean)?", column):
+        if fold(column) in ("ts", "ts_avg", "ts_mean") and (has_sigma or column.startswith("Ts")):
             names[fold(column)] = "T_SONIC"
     easyflux = any("flux_" in cell.lower() for row in sheet.above for cell in row[7:8])
     return Layout(

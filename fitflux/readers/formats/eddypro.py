@@ -143,7 +143,9 @@ def fluxnet_output(sheet: Sheet) -> Layout | None:
 def biomet(sheet: Sheet) -> Layout | None:
     """Weather as EddyPro writes it, or as it takes it in, with date patterns in the units row."""
     names = COMMON_NAMES | BIOMET_NAMES
-    if sheet.has("date", "time", "DOY") and any(re.search(r"(_\d+){3}$", c) for c in sheet.columns):
+    if sheet.has("date", "time", "DOY") and any(
+        re.search(r"(_\d+){3}$", fold(c)) for c in sheet.columns
+    ):
         return Layout("EddyPro biomet", names, time=_END_OF_PERIOD, has_units=False)
     parts = [column for column in sheet.columns if re.fullmatch(r"timestamp_\d", fold(column))]
     if not parts or not all(column in sheet.units for column in parts):
