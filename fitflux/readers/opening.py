@@ -1,6 +1,7 @@
 """One file or DataFrame to one part of the tower table."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
@@ -8,6 +9,7 @@ import pandas as pd
 
 from fitflux.arrays import Numeric
 from fitflux.errors import InputError
+from fitflux.readers.air import Surroundings
 from fitflux.readers.formats.badm import site_facts
 from fitflux.readers.formats.detect import detect
 from fitflux.readers.formats.layout import Layout
@@ -81,7 +83,11 @@ def _frame(columns: dict[str, Any], index: pd.DatetimeIndex) -> pd.DataFrame:
 
 
 def to_part(
-    sheet: Sheet, layout: Layout, mapping: Mapping[str, ColumnSpec], time: TimeSpec
+    sheet: Sheet,
+    layout: Layout,
+    mapping: Mapping[str, ColumnSpec],
+    time: TimeSpec,
+    around: Surroundings,
 ) -> Part:
     """A sheet under the table's names, units and clock."""
     offered, lines = list(sheet.columns), sheet.lines
@@ -104,7 +110,10 @@ def to_part(
     seconds: Numeric | None = None if periods.step is None else periods.step.total_seconds()
     if periods.lengths is not None:
         seconds = periods.lengths / np.timedelta64(1, "s")
-    result = translate(sheet, layout, mapping, seconds)
+    if around.elevation is None:
+        around = replace(around, elevation=sheet.site.get("elevation"))
+    around = around.at(periods.ends, sheet.site["utc_offset"] if sheet.zoned else None)
+    result = translate(sheet, layout, mapping, seconds, around)
     if periods.lengths is not None:
         result.columns[PERIOD] = periods.lengths / np.timedelta64(1, "m")
     frame = _frame(result.columns, periods.ends)

@@ -6,8 +6,8 @@ from typing import Any, TypeAlias, TypeVar
 from pydantic import BaseModel, ValidationError
 
 from fitflux.errors import InputError, did_you_mean
+from fitflux.readers.names import table_name
 from fitflux.readers.spec import ColumnSpec
-from fitflux.readers.translate import table_name
 from fitflux.tower.variables import VARIABLES, variable_of
 
 Columns: TypeAlias = Mapping[str, str | ColumnSpec | Mapping[str, Any]]

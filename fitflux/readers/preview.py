@@ -6,6 +6,7 @@ from collections.abc import Sequence
 import pandas as pd
 
 from fitflux.errors import InputError
+from fitflux.readers.air import Surroundings
 from fitflux.readers.opening import open_sheet
 from fitflux.readers.raw.channels import is_raw
 from fitflux.readers.sheets import clock
@@ -33,6 +34,6 @@ def table_without_times(files: Sequence[str | os.PathLike[str]]) -> pd.DataFrame
             return None
     except InputError:
         pass
-    table = pd.DataFrame(translate(sheet, layout, {}, None).columns)
+    table = pd.DataFrame(translate(sheet, layout, {}, None, Surroundings()).columns)
     attrs_of(table)["notes"] = sheet.notes
     return table.set_axis(pd.date_range("2000", periods=len(table), freq="30min"))

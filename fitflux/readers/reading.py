@@ -12,6 +12,7 @@ import pandas as pd
 
 from fitflux.errors import AbsentColumnError, EmptyFileError, InputError, did_you_mean
 from fitflux.readers import flags
+from fitflux.readers.air import OtherFilesNeededError, Surroundings
 from fitflux.readers.attributes import table_attrs
 from fitflux.readers.merge import Part, merge, minutes, to_offset
 from fitflux.readers.opening import Openable, open_sheet, time_spec, to_part
@@ -60,7 +61,7 @@ def read(
         to it.
     elevation : float, optional
         The site's height above the sea [m]. It gives the pressure with which to convert a gas's
-        density, if the file has none.
+        density, if no file has one.
     **file_options
         The other keys of a study's ``[data]``: `encoding`, `decimal`, `sheet`, `missing`,
         `qc_scale` and `conflicts`.
@@ -189,25 +190,34 @@ def _parts(
     source: Any, mapping: dict[str, ColumnSpec], time: TimeSpec, options: FileSpec, site: Site
 ) -> tuple[list[Part], list[str]]:
     """A part for each source, and notes on those that hold no rows."""
-    parts, unused, empty = [], [], []
-    for item in _sources(source, options):
-        try:
-            sheet, layout = open_sheet(item, options)
-            spec, applies = time_spec(sheet, layout, time)
-            layout.elevation = site.elevation
-            absent = None if applies else clock.no_clock(sheet, time)
-            part = to_part(sheet, layout, mapping, spec)
-        except EmptyFileError as error:
-            empty.append(error)
-            continue
-        unused += [absent] if absent else []
+    unused: list[InputError] = []
+
+    def part_of(item: Openable, others: list[pd.DataFrame] | None) -> Part:
+        sheet, layout = open_sheet(item, options)
+        spec, applies = time_spec(sheet, layout, time)
+        absent = [] if applies else [clock.no_clock(sheet, time)]
+        around = Surroundings(others, site.elevation, site.utc_offset)
+        part = to_part(sheet, layout, mapping, spec, around)
+        unused.extend(absent)
         if isinstance(item, pd.DataFrame):
             _inherit(part, item)
         if part.zoned and site.utc_offset is not None:
             to_offset(part, site.utc_offset)
-        parts.append(part)
+        return part
+
+    found: list[Part | Openable] = []
+    empty: list[EmptyFileError] = []
+    for item in _sources(source, options):
+        try:
+            found.append(part_of(item, None))
+        except OtherFilesNeededError:
+            found.append(item)
+        except EmptyFileError as error:
+            empty.append(error)
+    others = [entry.frame for entry in found if isinstance(entry, Part)]
+    parts = [entry if isinstance(entry, Part) else part_of(entry, others) for entry in found]
     if len(unused) == len(parts):
-        raise (unused or empty)[0]
+        raise [*unused, *empty][0]
     for name, entry in mapping.items():
         if not any(name in part.chosen for part in parts):
             known = [column for part in parts for column in (*part.offered, *part.frame)]

@@ -1,6 +1,5 @@
 """From a sheet's names and units to the tower table's."""
 
-import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
@@ -10,9 +9,9 @@ import pandas as pd
 
 from fitflux.arrays import Array, Numeric
 from fitflux.errors import InputError
-from fitflux.physics.air import molar_density, pressure_from_elevation
-from fitflux.physics.constants import ZERO_CELSIUS
+from fitflux.readers.air import Surroundings, air_density, per_moist_air
 from fitflux.readers.formats.layout import Layout
+from fitflux.readers.names import table_name
 from fitflux.readers.sheets.sheet import Sheet, fold
 from fitflux.readers.spec import ColumnSpec
 from fitflux.readers.units import UnitError, conversion
@@ -20,15 +19,11 @@ from fitflux.tower.variables import (
     FLUXES,
     VARIABLES,
     Variable,
-    level_name,
-    levels,
     split_name,
     variable_of,
 )
 
 _COMPANIONS = ("_QC", "_RANDUNC", "_UNCORR")
-# A height as people write it after a name: _8m, 8 m, (8 m), _150cm, _1p5m, _1_5m.
-_HEIGHT = re.compile(r"[_@.-]*[(\[]?(\d+(?:[.,p_]\d+)?)_?(c?m)[)\]]?(_qc|_randunc|_sigma)?")
 # These are converted first, as the conversion of a gas needs them.
 _OF_THE_AIR = ("TA", "T_SONIC", "PA", "H2O")
 
@@ -42,35 +37,12 @@ class Translation:
     density_sigma: set[str] = field(default_factory=set)
 
 
-def table_name(column: str, names: Mapping[str, str]) -> str | None:
-    """The table's name for a column, whatever its letter case; None if it has none."""
-    folded = fold(column)
-    if folded in names:
-        return names[folded]
-    stem, place = split_name(re.sub(r"(?<=_\d)_a$|(?<=_\d\d)_a$", "_A", folded))
-    base = names.get(stem, stem.upper())
-    if base not in VARIABLES:
-        return _level_name(folded, names)
-    return level_name(base, float(place[1:-1])) if place.endswith("m") else base + place
-
-
-def _level_name(folded: str, names: Mapping[str, str]) -> str | None:
-    """The name of a level, if a name splits into a variable and a height in just one way."""
-    if not re.search(r"\d_?c?m(?![a-z])", folded):
-        return None
-    found = set()
-    for cut in range(1, min(len(folded), 40)):
-        base = names.get(folded[:cut], folded[:cut].upper())
-        if base in VARIABLES and (match := _HEIGHT.fullmatch(folded, cut)):
-            height = float(re.sub("[,p_]", ".", match[1])) / (100 if match[2] == "cm" else 1)
-            # A digit straight after a name is the gas's own if a separator follows: NO2_8m.
-            if not (folded[cut].isdigit() and "_" in match[1]):
-                found.add(level_name(base + (match[3] or "").upper(), height))
-    return name if len(found) == 1 and variable_of(name := found.pop()) else None
-
-
 def translate(
-    sheet: Sheet, layout: Layout, mapping: Mapping[str, ColumnSpec], seconds: Numeric | None
+    sheet: Sheet,
+    layout: Layout,
+    mapping: Mapping[str, ColumnSpec],
+    seconds: Numeric | None,
+    around: Surroundings,
 ) -> Translation:
     """Rename and convert what is recognised or mapped, and keep the rest as it is.
 
@@ -103,7 +75,9 @@ def translate(
             values = _measured(sheet, pick.column)
         if variable.unit != "1" and unit:
             try:
-                values = _converted(values, unit, name, variable, result, sheet, layout, seconds)
+                values = _converted(
+                    values, unit, name, variable, result, sheet, layout, seconds, around
+                )
             except UnitError as error:
                 _set_aside(sheet, name, pick, unit, error, result)
                 continue
@@ -234,6 +208,7 @@ def _converted(
     sheet: Sheet,
     layout: Layout,
     seconds: Numeric | None,
+    around: Surroundings,
 ) -> Array:
     rule = conversion(unit, variable)
     if rule.step:
@@ -241,57 +216,15 @@ def _converted(
             raise UnitError(f'"{unit}" is a rate, and one row does not tell the period')
         values = values * seconds
     if rule.air:
-        values = values * _air(unit, result.columns, sheet, layout) ** rule.air
+        moles = layout.air
+        if moles is None or np.isnan(moles).all():
+            moles = air_density(unit, result.columns, around, sheet.notes)
+        values = values * moles**rule.air
         if rule.air < 0 and variable.name.endswith("_SIGMA"):
             result.density_sigma.add(name)
     if (rule.scale, rule.offset) != (1, 0):
         values = values * rule.scale + rule.offset
-    return _per_moist_air(values, name, result.columns, sheet) if rule.dry else values
-
-
-def _possible(columns: dict[str, Any], base: str, others: tuple[str, ...] = ()) -> Array | None:
-    """A variable, its top level or one of the `others`, NaN where impossible; None if absent."""
-    for name in (base, *reversed(levels(columns, base).values()), *others):
-        if name in columns and not np.isnan(values := columns[name]).all():
-            inside = (values >= VARIABLES[base].low) & (values <= VARIABLES[base].high)
-            return np.where(inside, values, np.nan)
-    return None
-
-
-def _air(unit: str, columns: dict[str, Any], sheet: Sheet, layout: Layout) -> Array:
-    """Molar density of air [mol m⁻³], NaN where temperature or pressure is impossible."""
-    if layout.air is not None and not np.isnan(layout.air).all():
-        return layout.air
-    celsius, pressure = _possible(columns, "TA", ("T_SONIC",)), _possible(columns, "PA")
-    elevation = sheet.site.get("elevation") if layout.elevation is None else layout.elevation
-    if celsius is not None and pressure is None and elevation is not None:
-        pressure = np.full(len(celsius), pressure_from_elevation(elevation) / 1e3)
-        sheet.notes.append(
-            "The file has no PA, so densities were converted with the standard pressure at "
-            f"{elevation:g} m."
-        )
-    if celsius is None or pressure is None:
-        raise UnitError(
-            f'converting from "{unit}" needs TA and PA in the same file, or TA and [site] elevation'
-        )
-    for name, values in (("TA", celsius), ("PA", pressure)):
-        if np.isnan(values).all():
-            raise UnitError(f'converting from "{unit}" needs {name} in {VARIABLES[name].unit}')
-    return np.asarray(molar_density(celsius + ZERO_CELSIUS, pressure * 1e3))
-
-
-def _per_moist_air(ratio: Array, name: str, columns: dict[str, Any], sheet: Sheet) -> Array:
-    """A dry mixing ratio r as a mole fraction: r (1 − x), for a mole fraction x of vapour."""
-    if split_name(name)[0] == "H2O":
-        return ratio / (1 + ratio / 1e3)
-    vapour = _possible(columns, "H2O")
-    if vapour is None or np.isnan(vapour).all():
-        sheet.notes.append(
-            f"{name} is per mole of dry air and the file has no H2O, so it is taken as the mole "
-            "fraction, which is lower by the share of vapour."
-        )
-        return ratio
-    return np.asarray(ratio * (1 - np.where(np.isnan(vapour), np.nanmedian(vapour), vapour) / 1e3))
+    return per_moist_air(values, name, result.columns, sheet.notes) if rule.dry else values
 
 
 def _set_aside(

@@ -10,8 +10,8 @@ from tower_files import air, write
 
 from fitflux.errors import InputError
 from fitflux.readers.describe import describe
+from fitflux.readers.names import table_name
 from fitflux.readers.reading import read
-from fitflux.readers.translate import table_name
 from fitflux.study.config.starter import support
 
 FILES = Path(__file__).parents[1] / "fixtures" / "files"
@@ -120,3 +120,10 @@ def test_a_density_is_converted_at_the_sites_elevation(temperature):
     assert read(frame, columns=columns, elevation=1000).O3.iloc[0] == approx(2e3 / 37.51, rel=1e-3)
     with pytest.raises(InputError, match=r"\[site\] elevation"):
         read(frame, columns=columns)
+
+
+def test_a_density_is_converted_with_another_files_air():
+    gas = pd.DataFrame({"time": air().index, "O3 (ug/m3)": 96.0})
+    weather = pd.DataFrame({"time": air(18, minutes=10).index, "TA": 15.0, "PA": 89.87})
+    table = read([gas, weather], elevation=0)
+    assert table.O3.dropna().tolist() == approx([2e3 / 37.51] * 6, rel=1e-3)

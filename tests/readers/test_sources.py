@@ -1,6 +1,7 @@
 """Sources other than a text file's path, and binary files that are not read."""
 
 import bz2
+import doctest
 import gzip
 import io
 import lzma
@@ -12,6 +13,7 @@ import pytest
 import xarray as xr
 from tower_files import air, ameriflux, assert_same, write
 
+import fitflux
 from fitflux.errors import InputError
 from fitflux.readers.reading import read
 
@@ -101,3 +103,10 @@ def test_a_file_with_no_rows_is_passed_over_unless_it_is_alone(tmp_path, content
     assert "1 file(s) with no rows were left out: empty.csv." in table.attrs["notes"]
     with pytest.raises(InputError, match=r"empty\.csv"):
         read(empty)
+
+
+@pytest.mark.parametrize("call", [fitflux.read, fitflux.reduce])
+def test_the_example_in_the_docstring(call):
+    (example,) = doctest.DocTestFinder().find(call, globs={})
+    outcome = doctest.DocTestRunner().run(example)
+    assert (outcome.failed, outcome.attempted > 2) == (0, True)

@@ -4,9 +4,9 @@ import re
 
 from fitflux.readers.formats.ameriflux import measured_names
 from fitflux.readers.formats.layout import COMMON_NAMES, Layout
+from fitflux.readers.names import table_name
 from fitflux.readers.sheets.sheet import Sheet, fold
 from fitflux.readers.spec import TimeSpec
-from fitflux.readers.translate import table_name
 
 _FLUX_PROGRAMS = {
     alias: name

@@ -55,8 +55,6 @@ class Layout:
     qc_scale: QcScale | None = None
     air: Array | None = None
     usual_marks: Marks | None = None
-    # The study's own [m], which gives the air's pressure if the sheet has none.
-    elevation: float | None = None
 
 
 def keep_measured(sheet: Sheet, flags: dict[str, str]) -> None:

@@ -1,8 +1,8 @@
 """OzFlux's names, as PyFluxPro writes them to netCDF, Excel and text."""
 
 from fitflux.readers.formats.layout import COMMON_NAMES, Layout, keep_measured
+from fitflux.readers.names import table_name
 from fitflux.readers.sheets.sheet import Sheet, fold
-from fitflux.readers.translate import table_name
 
 _OWN = {
     "fh": "H",

@@ -1,31 +1,28 @@
-"""`reduce`: raw 10 or 20 Hz files to a tower table, one file in memory at a time."""
+"""`reduce`: raw 10 or 20 Hz files to a tower table."""
 
 import os
 from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import replace
+from collections.abc import Mapping, Sequence
 from datetime import datetime
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from pydantic import BaseModel, Field, NaiveDatetime
 
-from fitflux.errors import EmptyFileError, InputError, did_you_mean
+from fitflux.errors import InputError, did_you_mean
 from fitflux.physics.constants import STANDARD_PRESSURE
-from fitflux.readers.opening import open_sheet
 from fitflux.readers.options import Columns, column_specs, validated
 from fitflux.readers.raw.channels import CHANNELS, SONIC
 from fitflux.readers.raw.moments import despike, summarise
-from fitflux.readers.raw.samples import LOSS, LOSSES, Samples, read_samples
-from fitflux.readers.raw.timing import MissingSettingsError, NameMarks, Timing, sample_times
-from fitflux.readers.sources import Source, expand, load
-from fitflux.readers.spec import ColumnSpec, FileSpec, TimeSpec
+from fitflux.readers.raw.samples import LOSS, LOSSES, Samples
+from fitflux.readers.raw.splitting import files_in_order, whole_periods
+from fitflux.readers.raw.timing import NameMarks, Timing
+from fitflux.readers.sources import expand
+from fitflux.readers.spec import FileSpec, TimeSpec
 from fitflux.tower.table import TableAttrs
 from fitflux.tower.variables import INDEX
 
-_PEEK = 2**16  # bytes of a text file that show when it starts
 _MOST_NOTES = 40
 _UNCORRECTED = (
     "Fluxes have no spectral or density (WPL) correction: that is EddyPro's job. A gas measured "
@@ -147,8 +144,8 @@ def reduce(
     rows, densities, thin, losses = {}, set(), [], Counter[str]()
     with np.errstate(all="ignore"):
         timing = Timing(clock, settings.rate, settings.name_marks)
-        stream = _in_order(files, mapping, timing, options, notes)
-        for end, period in _periods(stream, pd.Timedelta(minutes=settings.period_minutes)):
+        stream = files_in_order(files, mapping, timing, options, notes)
+        for end, period in whole_periods(stream, pd.Timedelta(minutes=settings.period_minutes)):
             conventions |= dict.fromkeys(period.conventions)
             if row := _row(period, settings, notes):
                 rows[end] = row
@@ -217,80 +214,6 @@ def _period_notes(
             "kept, so σ and fluxes may be wrong there; see OUTLIER_SHARE."
         )
     return notes
-
-
-def _in_order(
-    files: list[Path],
-    mapping: Mapping[str, ColumnSpec],
-    timing: Timing,
-    options: FileSpec,
-    notes: list[str],
-) -> Iterator[tuple[str, Samples]]:
-    """Each file's samples, earliest file first."""
-
-    def first_time(source: Source) -> Any:
-        cut = source.data.rfind(b"\n", 0, _PEEK) + 1
-        if source.kind == "text" and len(source.data) > _PEEK and cut:
-            try:
-                head = replace(source, data=source.data[:cut])
-                return sample_times(open_sheet(head, options)[0], timing)[0].min()
-            except InputError:
-                pass  # the whole file may settle what its head leaves open
-        sheet = open_sheet(source, options)[0]
-        try:
-            return sample_times(sheet, timing)[0].min()
-        except MissingSettingsError:
-            read_samples(sheet, mapping, timing)  # which lists what else is missing too
-            raise
-
-    starts, empty = [], []
-    for path in files:
-        for position, source in enumerate(load(path, options.sheet)):
-            try:
-                starts.append((first_time(source), path, position))
-            except EmptyFileError as error:
-                empty.append(error)
-                notes.append(f"{Path(source.name).name}: has no samples, and was left out.")
-    if not starts:
-        raise empty[0]
-    loaded: dict[Path, list[Source]] = {}
-    for _, path, position in sorted(starts):
-        if path not in loaded:
-            loaded = {path: load(path, options.sheet)}
-        source = loaded[path][position]
-        samples = read_samples(open_sheet(source, options)[0], mapping, timing)
-        notes += [f"{Path(source.name).name}: {note}" for note in samples.notes]
-        yield source.name, replace(samples, notes=notes)
-
-
-def _periods(
-    stream: Iterator[tuple[str, Samples]], length: pd.Timedelta
-) -> Iterator[tuple[pd.Timestamp, Samples]]:
-    """Whole periods. Those that the next file may still add to are held back until it is read."""
-    held: Samples | None = None
-
-    def split(samples: Samples, frame: pd.DataFrame) -> Iterator[tuple[pd.Timestamp, Samples]]:
-        for end, rows in frame.groupby(frame.index.ceil(length)):
-            yield end, replace(samples, frame=rows)
-
-    for name, samples in stream:
-        if held is not None:
-            over = held.frame.index.ceil(length) < samples.frame.index.min().ceil(length)
-            yield from split(held, held.frame[over])
-            shared = held.frame.columns.intersection(samples.frame.columns)
-            changed = set(shared) & (held.densities ^ samples.densities | held.dry ^ samples.dry)
-            if not over.all() and (changed or abs(held.rate / samples.rate - 1) > 0.02):
-                raise InputError(
-                    f"{name}: shares a period with a file of another rate or other units. "
-                    "Reduce the two sets of files separately."
-                )
-            if not over.all():
-                samples.frame = pd.concat([held.frame[~over], samples.frame])
-                samples.densities |= held.densities
-                samples.dry |= held.dry
-        held = samples
-    if held is not None:
-        yield from split(held, held.frame)
 
 
 def _row(period: Samples, settings: _Settings, notes: list[str]) -> dict[str, float] | None:
