@@ -114,6 +114,10 @@ def shortwave_from_net_radiation(net_radiation: Numeric) -> Numeric:
     -------
     numeric
         Negative on a clear night. [W m⁻²]
+
+    References
+    ----------
+    None: these are round figures, and not published constants.
     """
     return (net_radiation + 30.0) / 0.8
 
@@ -130,6 +134,10 @@ def net_radiation_from_shortwave(shortwave: Numeric) -> Numeric:
     -------
     numeric
         [W m⁻²]
+
+    References
+    ----------
+    None: these are round figures, and not published constants.
     """
     return 0.8 * shortwave - 30.0
 

@@ -34,6 +34,10 @@ def leaf_season(
     -------
     numeric
         [unitless]
+
+    References
+    ----------
+    None: the double logistic is the usual empirical curve of leaf phenology.
     """
     half = (leaf_fall - leaf_out) % DAYS_IN_A_YEAR / 2
     from_middle = day - (leaf_out + half)
@@ -48,7 +52,7 @@ def water_stress(water: Numeric, wilting: Numeric, critical: Numeric) -> Numeric
 
     ::
 
-        (θ − wilting)/(critical − wilting), within 0 to 1
+        f = (θ − wilting)/(critical − wilting), within 0 to 1
 
     Parameters
     ----------

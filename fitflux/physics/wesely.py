@@ -163,7 +163,7 @@ def convective_resistance(shortwave: Numeric) -> Numeric:
 
 
 def frost_resistance(temperature: Numeric) -> Numeric:
-    """What frost adds to r_lu, r_cl and r_gs: 1000 exp(−T − 4) below 0 °C, and else nothing.
+    """What frost adds to r_lu, r_cl and r_gs: Δr = 1000 exp(−T − 4) below 0 °C, and else nothing.
 
     Parameters
     ----------

@@ -213,7 +213,7 @@ def frost_factor(temperature: Numeric) -> Numeric:
 
     ::
 
-        exp(0.2 (−1 − T)), within 1 to 2
+        f = exp(0.2 (−1 − T)), within 1 to 2
 
     Parameters
     ----------

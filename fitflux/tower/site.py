@@ -39,6 +39,8 @@ class Site(BaseModel):
     lai : float, list or str, optional
         Leaf area index [m² m⁻²]: a number, twelve monthly values, (day of year, LAI) points or a
         column's name.
+    land_cover : str, optional
+        Such as "deciduous_forest", for the big leaf's published resistances.
     """
 
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)

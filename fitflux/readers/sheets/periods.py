@@ -57,11 +57,11 @@ def read_periods(sheet: Sheet, spec: TimeSpec, usual_marks: Marks | None = None)
         lengths = _stated_lengths(sheet, start, times, spec)
     elif sheet.has(PERIOD):
         lengths = pd.to_timedelta(sheet.numbers(PERIOD), "min").to_numpy("timedelta64[us]")
-    if lengths is not None and (known := lengths[lengths > np.timedelta64(0)]).size:
+    if lengths is not None and (known := lengths[lengths > np.timedelta64(0, "s")]).size:
         sizes, counts = np.unique(known, return_counts=True)
         step = pd.Timedelta(sizes[counts.argmax()])
         own = np.abs(lengths - step.to_timedelta64()) > _JITTER * step.to_timedelta64()
-        lengths = np.where(own & (lengths > np.timedelta64(0)), lengths, step.to_timedelta64())
+        lengths = np.where(own & (lengths > np.timedelta64(0, "s")), lengths, step.to_timedelta64())
     else:
         lengths = None
     _check_step(sheet, step)
@@ -236,13 +236,15 @@ def _stated_lengths(sheet: Sheet, start: str, ends: Array, spec: TimeSpec) -> Ar
         starts = _snapped(part, clock.parse_times(part, [start], spec))
     except InputError:
         return None
-    lengths = (ends - starts).astype("timedelta64[us]")
+    # In nanoseconds, a damaged stamp centuries away would overflow.
+    starts, ends = starts.astype("datetime64[us]"), ends.astype("datetime64[us]")
+    lengths = ends - starts
     # A period cannot reach back over the one before it.
     overlaps = np.r_[False, (starts[1:] < ends[:-1]) & (ends[1:] > ends[:-1])]
     if 2 * overlaps.sum() < len(ends):
         lengths[overlaps] = (ends - np.roll(ends, 1))[overlaps]
     wild = (lengths >= _DAY) & (2 * (lengths >= _DAY).sum() < len(ends))
-    return np.where(wild, np.timedelta64("NaT"), lengths)
+    return np.where(wild, np.timedelta64("NaT", "s"), lengths)
 
 
 def _lengths_by_spacing(times: Array, step: pd.Timedelta, marks: Marks) -> Array:
@@ -258,8 +260,8 @@ def _lengths_by_spacing(times: Array, step: pd.Timedelta, marks: Marks) -> Array
     if (sizes[kept] == usual).all():
         return lengths
     # A row beside a gap in the record has the length of the rows before it.
-    spacing = pd.Series(np.where(np.repeat(kept, counts), gaps, np.timedelta64("NaT")))
+    spacing = pd.Series(np.where(np.repeat(kept, counts), gaps, np.timedelta64("NaT", "s")))
     spacing = spacing.ffill().bfill().to_numpy()
-    spacing = np.where(gaps > np.timedelta64(0), np.minimum(spacing, gaps), spacing)
+    spacing = np.where(gaps > np.timedelta64(0, "s"), np.minimum(spacing, gaps), spacing)
     lengths[order] = np.r_[spacing[:1], spacing] if marks == "end" else np.r_[spacing, spacing[-1:]]
     return lengths

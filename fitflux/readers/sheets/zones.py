@@ -63,7 +63,7 @@ def _first_pass(sheet: Sheet, wall: pd.DatetimeIndex, twice: Array) -> Array:
     for year in np.unique(wall.year[order]):
         rows = order[wall.year[order] == year]
         stamps = wall[rows]
-        put_back = np.r_[False, np.diff(stamps) <= np.timedelta64(0)].cumsum() > 0
+        put_back = np.r_[False, np.diff(stamps) <= np.timedelta64(0, "s")].cumsum() > 0
         if put_back.any():
             first[rows] = np.where(stamps.duplicated(keep=False), ~stamps.duplicated(), ~put_back)
         else:
