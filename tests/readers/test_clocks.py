@@ -60,6 +60,8 @@ def test_each_file_gives_the_clean_table(name, note):
         {"DecYear": (2024 + DAYS / 366).round(5)},
         {"year": 2024 + DAYS / 366},
         {"timestamp": UNIX * 1000},
+        {"epoch_ms": UNIX * 1000},
+        {"Year": 2024 + DAYS / 366, "DOY": DAYS // 1 + 1},
         {"epoch": UNIX + np.arange(96) % 7 - 3},
         {"DateTime": (UNIX / 86400 + 25569).round(4)},
         {"date": UNIX / 86400 + 25569},
@@ -77,7 +79,9 @@ def test_other_spellings_of_the_same_times(tmp_path, clock):
     assert table.attrs["step_minutes"] == 30
 
 
-def test_a_decimal_year_with_too_few_digits_is_refused():
+def test_a_decimal_year_that_leaves_the_time_open_is_refused():
+    with pytest.raises(InputError, match="no round times"):
+        read(with_clock(time=2024 + DAYS / 365.25))
     with pytest.raises(InputError, match="too few digits"):
         read(with_clock(time=(2024 + DAYS / 366).round(4)))
 
@@ -100,8 +104,10 @@ def test_misdated_rows_are_named_and_a_second_campaign_is_kept():
     table = read(FILES / "stray-stamps.csv")
     assert_same(table, CLEAN[sound])
     assert [f"line {row + 2} " in notes(table) for row in np.flatnonzero(~sound)] == [True] * 2
-    reset = ENDS.where((np.arange(96) < 40) | (np.arange(96) > 43), ENDS - 200 * DAY)
-    assert len(read(with_clock(time=reset))) == 92
+    reset = ENDS.where((np.arange(96) < 40) | (np.arange(96) > 51), ENDS - 200 * DAY)
+    assert len(read(with_clock(time=reset))) == 84
+    scattered = ENDS.where(np.arange(96) % 16 != 5, pd.Timestamp("1990"))
+    assert len(read(with_clock(time=scattered))) == 90
     later = ENDS.where(np.arange(96) < 92, ENDS + 700 * DAY)
     assert len(read(with_clock(time=later))) == 96
 
@@ -145,6 +151,15 @@ def test_a_clock_that_keeps_summer_time(zone, offset, first, form):
     table = read(frame[::-1] if form == "reversed" else frame, time={"zone": zone})
     assert_same(table, true)
     assert (list(table), table.attrs["site"]) == (["H"], {"utc_offset": offset})
+
+
+@pytest.mark.parametrize(
+    ("name", "hours"),
+    [("TIMESTAMP_UTC", 6), ("Date (GMT)", 6), ("time UTC+1", 7), ("time_UTC_1", 0), ("outcome", 0)],
+)
+def test_a_zone_in_the_name_of_the_clock(name, hours):
+    frame = with_clock(**{name: ENDS + pd.Timedelta(hours=hours)})
+    assert_same(read(frame, utc_offset=-6), CLEAN)
 
 
 def test_a_wrong_zone_is_refused():

@@ -12,7 +12,11 @@ from fitflux.readers.sheets.sheet import Sheet, fold
 from fitflux.readers.spec import TimeSpec
 
 _DAYS_OF_YEAR = ("doy", "jday", "day_of_year", "julian_day", "jd")
-_DATES = [*(["year", day] for day in _DAYS_OF_YEAR), ["year", "month", "day"]]
+_YEAR_AND_DAY = [[year, day] for year in ("year", "yr") for day in _DAYS_OF_YEAR]
+_DATES = [*_YEAR_AND_DAY, ["year", "month", "day"]]
+_ZONE_IN_NAME = re.compile(
+    r"(?<![a-z])(?:utc|gmt) ?([+-]\d\d?)?(?::?00)?(?![a-z]|[_ ]?[+:-]?\d)", re.I
+)
 # In the order in which they are tried.
 _CLOCKS = [
     ["timestamp_end"],
@@ -29,12 +33,11 @@ _CLOCKS = [
     ),
     *([*date, time] for date in (*_DATES, ["date"]) for time in ("hour", "hhmm", "hrmin", "time")),
     *(["year", day] for day in ("dtime", "decimal_day", "dec_doy", "doy_frac")),
+    *([f"{stem}_utc"] for stem in ("timestamp", "datetime", "time")),
     ["time"],
     ["date"],
-    *([name] for name in ("epoch", "unix_time", "unixtime", "posix_time", "datenum")),
-    *([name] for name in ("decimal_year", "decimalyear", "dec_year", "decyear", "year_frac")),
-    *(["year", day] for day in _DAYS_OF_YEAR),
 ]
+_COUNTS_TIME = re.compile("time|date|epoch|unix|posix|year|yr", re.I)
 
 
 def find_columns(sheet: Sheet, spec: TimeSpec) -> list[str]:
@@ -47,14 +50,13 @@ def find_columns(sheet: Sheet, spec: TimeSpec) -> list[str]:
             sample = " ".join(map(str, values[:3]))
             if values.dtype.kind == "M" or re.match(r"\d+[-/.]\w+[-/.]\d+[ T]\d+:\d\d", sample):
                 return [name]
-        # A decimal year, under any name that says it is a year.
         for name, values in list(sheet.columns.items())[:3]:
-            if (
-                re.search("year|yr", name, re.I)
-                and values.dtype.kind == "f"
-                and (values % 1 > 0).any()
-            ):
-                return [name]
+            if _COUNTS_TIME.search(name) and values.dtype.kind == "f":
+                trial = Sheet(sheet.name, {name: values}, sheet.lines)
+                if stamps.are_dates(values) or counts.from_number(trial, name) is not None:
+                    return [name]
+        for names in (names for names in _YEAR_AND_DAY if sheet.has(*names)):
+            return [sheet.find(name) or name for name in names]
     return []
 
 
@@ -75,6 +77,9 @@ def no_clock(sheet: Sheet, spec: TimeSpec) -> InputError:
 def parse_times(sheet: Sheet, columns: list[str], spec: TimeSpec) -> Array:
     """Each row's stamp in standard time, shifted as `spec` says; NaT where it is no time."""
     times = _times(sheet, columns, spec)
+    named = _ZONE_IN_NAME.search(" ".join(columns))
+    if named and not (sheet.zoned or spec.zone):
+        zones.note_zone(sheet, float(named[1] or 0))
     if spec.zone and not np.isnat(times).all():
         times = zones.in_zone(sheet, times, spec.zone)
     return times + np.timedelta64(round((spec.shift_hours or 0) * 3600), "s")

@@ -89,7 +89,13 @@ def from_number(sheet: Sheet, column: str) -> Array | None:
         length = (_new_year(year + 1) - _new_year(year)) / np.timedelta64(1, "s")
         sheet.notes.append(f"{column} was read as a decimal year.")
         resolution = _resolution(values) * 366 * 86400
-        return _in_year(sheet, column, year, (values - year) * length, resolution)
+        times = _in_year(sheet, column, year, (values - year) * length, resolution)
+        if (times.view(np.int64) % (_GRIDS[-1] * 10**6) > 0).mean() > 0.5:
+            raise InputError(
+                f"{sheet.name}: {column} gives no round times as a share of each calendar year, "
+                "so it may take every year as 365 or 365.25 days. Export the dates and times."
+            )
+        return times
     for unit, per_second in _UNIX.items():
         if _UNIX_YEARS[0] < middle / per_second < _UNIX_YEARS[1]:
             sheet.notes.append(

@@ -121,26 +121,23 @@ def _without_misdated(sheet: Sheet, times: Array) -> Array:
     jumps = np.flatnonzero(np.abs(np.diff(times)) > 30 * _DAY) + 1
     if not len(jumps) or len(times) < 10:
         return times
-    misdated, ordered = np.zeros(len(times), bool), np.sort(times)
-    step = np.median(np.abs(np.diff(times)))
+    # Clusters are the stretches of the record that no gap of a month divides.
+    ordered = np.sort(times)
+    edges = np.flatnonzero(np.diff(ordered) > 30 * _DAY) + 1
+    cluster = np.searchsorted(ordered[edges], times, "right")
+    sizes = np.bincount(cluster)[cluster]
+    few = sizes <= max(3, len(times) // 20)
+    bulk, step = np.sort(times[~few]), np.median(np.abs(np.diff(times)))
+    misdated = np.zeros(len(times), bool)
     for first, last in zip(np.r_[0, jumps], np.r_[jumps, len(times)], strict=True):
-        run = times[first:last]
-        if len(run) > max(3, len(times) // 20):
-            continue
-        # The nearest times outside the run, passing over a few that are as badly misdated.
-        low, high = ordered.searchsorted(run.min()), ordered.searchsorted(run.max(), "right")
-        near = np.r_[ordered[max(low - 4, 0) : low], ordered[high : high + 4]]
-        if len(near) < 4:
-            continue
-        distance = np.sort(np.minimum(np.abs(near - run.min()), np.abs(near - run.max())))[3]
-        # Rows that fill a hole of their own size in the file were logged in that hole.
-        fills_hole = (
-            first > 0
-            and last < len(times)
-            and np.abs(times[last] - times[first - 1]) <= (len(run) + 1) * step + _DAY
-        )
-        days = 30 if fills_hole else 365 if len(run) <= 3 else 3650
-        misdated[first:last] = distance > days * _DAY
+        # Rows that fill a hole of their own size in a longer stretch were logged in that hole.
+        if first > 0 and last < len(times) and sizes[first] < sizes[last]:
+            hole = np.abs(times[last] - times[first - 1])
+            misdated[first:last] = hole <= (last - first + 1) * step + _DAY
+        if few[first] and len(bulk):
+            after = bulk.searchsorted(times[first])
+            distance = np.abs(bulk[max(after - 1, 0) : after + 1] - times[first]).min()
+            misdated[first:last] |= distance > (365 if sizes[first] <= 3 else 3650) * _DAY
     if misdated.any():
         rows = np.flatnonzero(misdated)
         listed = ", ".join(

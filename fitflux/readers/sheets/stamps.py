@@ -47,7 +47,7 @@ def from_digits(sheet: Sheet, column: str) -> Array:
     Numbers that are not of that form are tried as a count of time.
     """
     values = sheet.numbers(column)
-    if not _are_dates(values) and (counted := from_number(sheet, column)) is not None:
+    if not are_dates(values) and (counted := from_number(sheet, column)) is not None:
         return counted
     present = np.flatnonzero((values > 0) & (values < 1e15))
     number = np.zeros(len(values), dtype=np.int64)
@@ -83,11 +83,11 @@ def from_digits(sheet: Sheet, column: str) -> Array:
     return from_parts(day // 10**4, day // 100 % 100, day % 100, seconds)
 
 
-def _are_dates(values: Array) -> bool:
+def are_dates(values: Array) -> bool:
     """Whether numbers start with a year and a month, or are what a spreadsheet leaves of such."""
     sample = [f"{value:.0f}" for value in values[values > 0][:50]]
     dated = r"(19|20|21)\d\d(0[1-9]|1[0-2])[0-3]\d([01]\d|2[0-4])(\d\d){0,2}|(19|20)\d{4}0{6}"
-    return 10 * sum(bool(re.fullmatch(dated, text)) for text in sample) >= 9 * len(sample)
+    return 10 * sum(bool(re.fullmatch(dated, text)) for text in sample) >= 9 * len(sample) > 0
 
 
 def from_text(sheet: Sheet, text: pd.Series, spec: TimeSpec) -> Array:
