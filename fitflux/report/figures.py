@@ -11,6 +11,7 @@ from fitflux.models.diagnostics import Figure
 from fitflux.report import canvas
 from fitflux.report.blocks import Image, Picture
 from fitflux.study.store.serialise import serialise
+from fitflux.study.summary import FigureData, PanelData, SeriesData
 
 _LINES = {"fitted": (canvas.BLUE, "-"), "literature": (canvas.VERMILION, "--")}
 _SPARE_LINES = (
@@ -21,15 +22,15 @@ _POINTS = ((canvas.INK, "o"), (canvas.GREEN, "s"), (canvas.PURPLE, "^"), (canvas
 _LEGEND_CHARACTERS, _LINE_INCHES = 50, 0.18
 
 
-def picture(figure: Figure | dict[str, Any]) -> Picture:
+def picture(figure: Figure | FigureData) -> Picture:
     """For a page: pass it to the ``picture`` macro."""
-    drawn = serialise(figure)
+    drawn: FigureData = serialise(figure)
     with canvas.styled():
         images = [_panel_image(panel, drawn["title"]) for panel in drawn["panels"]]
     return Picture(drawn["title"], drawn["caption"], images)
 
 
-def _panel_image(panel: dict[str, Any], title: str) -> Image:
+def _panel_image(panel: PanelData, title: str) -> Image:
     lines = _legend_shape(panel)[1] + 1.3 * bool(panel["title"])
     drawing, axes = canvas.sheet(
         2.3,
@@ -43,11 +44,11 @@ def _panel_image(panel: dict[str, Any], title: str) -> Image:
     return canvas.image(drawing, f"{name}: {panel['y_label']} against {panel['x_label']}; {shown}.")
 
 
-def _x_label(panel: dict[str, Any]) -> str:
+def _x_label(panel: PanelData) -> str:
     return _broken(panel["x_label"], 48)
 
 
-def _y_label(panel: dict[str, Any]) -> str:
+def _y_label(panel: PanelData) -> str:
     return _broken(panel["y_label"], 32)
 
 
@@ -63,7 +64,7 @@ def _floats(values: list[float | None]) -> np.ndarray:
     return np.array(values, float)
 
 
-def _shown(panel: dict[str, Any]) -> list[dict[str, Any]]:
+def _shown(panel: PanelData) -> list[SeriesData]:
     """The series that have a point which these axes can show."""
     floor = 0 if panel["log_y"] else -np.inf
     return [
@@ -73,7 +74,7 @@ def _shown(panel: dict[str, Any]) -> list[dict[str, Any]]:
     ]
 
 
-def _legend_shape(panel: dict[str, Any]) -> tuple[int, int]:
+def _legend_shape(panel: PanelData) -> tuple[int, int]:
     """Columns and rows: as many columns as the labels leave room for."""
     widths = [len(series["label"]) + 6 for series in _shown(panel)]
     for columns in range(len(widths), 1, -1):
@@ -82,7 +83,7 @@ def _legend_shape(panel: dict[str, Any]) -> tuple[int, int]:
     return 1, len(widths)
 
 
-def _draw_panel(axes: Axes, panel: dict[str, Any]) -> None:
+def _draw_panel(axes: Axes, panel: PanelData) -> None:
     shown = _shown(panel)
     own_lines, spare_lines, points = dict(_LINES), cycle(_SPARE_LINES), cycle(_POINTS)
     for series in shown:
@@ -110,13 +111,13 @@ def _draw_panel(axes: Axes, panel: dict[str, Any]) -> None:
         _make_logarithmic(axes)
 
 
-def _label(series: dict[str, Any]) -> str:
+def _label(series: SeriesData) -> str:
     # Matplotlib leaves out of the legend any label that starts with an underscore.
     text = canvas.wrapped(series["label"], _LEGEND_CHARACTERS, 1)
     return f" {text}" if text.startswith("_") or not text else text
 
 
-def _draw_points(axes: Axes, series: dict[str, Any], colour: str, marker: str) -> None:
+def _draw_points(axes: Axes, series: SeriesData, colour: str, marker: str) -> None:
     x, y = _floats(series["x"]), _floats(series["y"])
     if series["low"] is not None and series["high"] is not None:
         axes.vlines(x, _floats(series["low"]), _floats(series["high"]), colour, lw=1, alpha=0.45)
@@ -126,7 +127,7 @@ def _draw_points(axes: Axes, series: dict[str, Any], colour: str, marker: str) -
     )
 
 
-def _draw_line(axes: Axes, series: dict[str, Any], colour: str, dashes: str) -> None:
+def _draw_line(axes: Axes, series: SeriesData, colour: str, dashes: str) -> None:
     x, y = _floats(series["x"]), _floats(series["y"])
     if series["low"] is not None and series["high"] is not None:
         low, high = _floats(series["low"]), _floats(series["high"])

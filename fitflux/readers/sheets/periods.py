@@ -233,9 +233,9 @@ def _stated_lengths(sheet: Sheet, start: str, ends: Array, spec: TimeSpec) -> Ar
         starts = _snapped(part, clock.parse_times(part, [start], spec))
     except InputError:
         return None
-    # In nanoseconds, a damaged stamp centuries away would overflow.
-    starts, ends = starts.astype("datetime64[us]"), ends.astype("datetime64[us]")
-    lengths = ends - starts
+    # A missing start comes back from snapping as a time so remote that the difference overflows.
+    starts = np.where(starts >= np.datetime64("1899-01-01"), starts, np.datetime64("NaT", "us"))
+    lengths = (ends - starts).astype("timedelta64[us]")
     # A period cannot reach back over the one before it.
     overlaps = np.r_[False, (starts[1:] < ends[:-1]) & (ends[1:] > ends[:-1])]
     if 2 * overlaps.sum() < len(ends):
