@@ -17,6 +17,7 @@ from fitflux import __version__, api
 from fitflux.batch import cluster
 from fitflux.batch.grid import read_grid
 from fitflux.batch.members import Member, Sources, failure_rows, members, result_rows, table_of
+from fitflux.console import printable
 from fitflux.errors import InputError
 from fitflux.models.registry import register
 from fitflux.progress import progress_line
@@ -85,7 +86,7 @@ class Batch:
             "\n".join(f"{name} failed: {message}" for name, message in self.failed.items()),
             f"The table is {self.folder / _TABLE}, and the plot {self.folder / storage.REPORT}.",
         ]
-        return "\n\n".join(filter(None, parts))
+        return printable("\n\n".join(filter(None, parts)))
 
     def _repr_html_(self) -> str:
         shown = self.table[[*_SHOWN, "message"]]

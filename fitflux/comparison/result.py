@@ -5,6 +5,7 @@ from typing import Any
 
 import pandas as pd
 
+from fitflux.console import printable
 from fitflux.models.diagnostics import Figure
 from fitflux.study.store.folder import OutputFolder
 from fitflux.study.store.serialise import json_bytes
@@ -91,7 +92,7 @@ class Comparison:
             "\n".join(f"Left out, {name}: {why}" for name, why in self.left_out.items()),
             "\n".join([*summary["warnings"], *summary["notes"]]),
         ]
-        return "\n\n".join(part for part in parts if part)
+        return printable("\n\n".join(part for part in parts if part))
 
 
 def store(comparison: Comparison, report: str, folder: OutputFolder) -> None:
