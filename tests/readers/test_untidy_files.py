@@ -181,3 +181,12 @@ def test_files_pasted_together_and_other_marks_for_missing(tmp_path):
     content = files.eddypro(true[:3]) + files.eddypro(true[3:].astype(object).assign(H="Err"))
     true.loc[true.index[3:], "H"] = np.nan
     assert_same(read(write(tmp_path, content), missing=["err"]), true)
+
+
+@pytest.mark.parametrize("start", ["", "-9999", "000106010030"])
+def test_a_damaged_start_leaves_its_row_to_be_dated_by_its_end(tmp_path, start):
+    rows = [
+        f"{start if h == 2 else f'20210601{h:02}00'},20210601{h + 1:02}00,{h}" for h in range(8)
+    ]
+    table = read(write(tmp_path, "\n".join(["TIMESTAMP_START,TIMESTAMP_END,H", *rows, ""])))
+    assert (table.index.hour - 1).tolist() == table["H"].tolist() == list(range(8))
