@@ -17,8 +17,9 @@ _WEAK, _UNIDENTIFIED = 0.3, 0.7
 _NEAR_BOUND = 2.0
 # A shift of this many sd, forced by another parameter's limit, spoils an interval.
 _HELD_BACK = 1.5
-_WIDE_RATIO = 3.0
-_LEANS, _LOCKED = 0.7, 0.98
+# The ends of a positive constant's interval, above which it is weak: about ±20 %.
+_WIDE_RATIO = 1.5
+_TRADES = 0.7
 
 
 @dataclass(frozen=True)
@@ -30,27 +31,21 @@ class Verdict:
 
 def verdicts(posterior: Posterior, draws: Array) -> list[Verdict]:
     """From (draws, ndim) of the unit box, in the order of the posterior's names."""
+    held_back = _held_back(posterior, draws)
     own = [_own_verdict(posterior, draws, axis) for axis in range(posterior.ndim)]
-    correlation = np.abs(np.atleast_2d(np.corrcoef(draws.T))) - np.eye(posterior.ndim)
-    doubtful = np.array([verdict.verdict != "identified" for verdict in own])
-    held_back, result = _held_back(posterior, draws), []
-    for axis, verdict in enumerate(own):
-        if verdict.verdict == "identified":
-            verdict = held_back.get(axis, verdict)
-        leaning = np.nan_to_num(correlation[axis]) / np.where(doubtful, _LEANS, _LOCKED)
-        partner = int(leaning.argmax())
-        if verdict.verdict == "identified" and leaning[partner] > 1:
-            name = posterior.names[partner]
-            reason = (
-                f"It trades against {name} (correlation {correlation[axis, partner]:.2f}), "
-                f"so it is known only as well as {name} is."
-            )
-            remedy = (
-                f"an independent value for {name}, or {posterior.space.varying[partner].remedy}"
-            )
-            verdict = Verdict("weak", reason, remedy)
-        result.append(verdict)
-    return result
+    return [held_back.get(i, v) if v.verdict == "identified" else v for i, v in enumerate(own)]
+
+
+def _trade(posterior: Posterior, draws: Array, axis: int) -> str:
+    """A correlation is part of why an interval is wide. It is no fault in a narrow one."""
+    correlation = np.nan_to_num(np.atleast_2d(np.corrcoef(draws.T))[axis])
+    correlation[axis] = 0.0
+    partner = int(np.abs(correlation).argmax())
+    if abs(correlation[partner]) < _TRADES:
+        return ""
+    return (
+        f" It trades against {posterior.names[partner]} (correlation {correlation[partner]:.2f})."
+    )
 
 
 def _own_verdict(posterior: Posterior, draws: Array, axis: int) -> Verdict:
@@ -67,11 +62,11 @@ def _own_verdict(posterior: Posterior, draws: Array, axis: int) -> Verdict:
     if at_limit := _at_limit(posterior, draws, axis):
         return at_limit
     if kept > _WEAK:
-        return Verdict("weak", f"The prior still matters: {width}.", parameter.remedy)
+        reason = f"The prior still matters: {width}.{_trade(posterior, draws, axis)}"
+        return Verdict("weak", reason, parameter.remedy)
     if parameter.min >= 0 and high > _WIDE_RATIO * low:
-        return Verdict(
-            "weak", f"Its interval spans a factor of {high / low:.1f}.", parameter.remedy
-        )
+        reason = f"Its interval spans a factor of {high / low:.1f}.{_trade(posterior, draws, axis)}"
+        return Verdict("weak", reason, parameter.remedy)
     share = f"{kept:.0%}" if kept >= 0.01 else "under 1%"
     return Verdict(
         "identified", f"The data narrow it to {share} of its prior's width, clear of its bounds."

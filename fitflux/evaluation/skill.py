@@ -51,3 +51,18 @@ def coverage(low: Array, high: Array, measured: Array) -> float:
     """The share of the measured fluxes that lie inside their intervals."""
     both = np.isfinite(low) & np.isfinite(measured)
     return float(((low <= measured) & (measured <= high))[both].mean()) if both.any() else np.nan
+
+
+def total_error(estimated: Array, measured: Array, block: Array) -> float:
+    """The root mean square error of the blocks' totals, in per cent of a block's gross flux."""
+    both = np.isfinite(estimated + measured + block)
+    errors, gross = (
+        np.bincount(block[both].astype(int), x[both]) for x in (estimated - measured, abs(measured))
+    )
+    return float(100 * np.sqrt((errors @ errors) / (gross @ gross))) if gross.any() else np.nan
+
+
+def systematic_change(flux: Array, change: Array) -> float:
+    """The larger of the changes in the net and in the gross flux, in per cent of the gross flux."""
+    moved = max(abs(np.nansum(change)), abs(np.nansum(change * np.sign(flux))))
+    return float(100 * moved / (np.nansum(np.abs(flux)) + 1e-300))

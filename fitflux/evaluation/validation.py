@@ -1,7 +1,7 @@
 """Refits on parts of the record: held-out skill, and whether the constants stay constant."""
 
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import stats
@@ -10,15 +10,41 @@ from fitflux.arrays import Array
 from fitflux.inference.calibration import Calibration, FitData, calibrate
 from fitflux.inference.posterior import Posterior
 from fitflux.inference.settings import ErrorSettings
-from fitflux.inference.stages import Stages, State
-from fitflux.prediction.prediction import FluxMethod
-from fitflux.prediction.predictive_errors import plausible_fluxes
-from fitflux.tower.rows import MIDDLE, TIME, Rows, month_of_year
+from fitflux.inference.stages import Stages, State, stream
+from fitflux.prediction.predictor import Predictor
+from fitflux.prediction.weather import PriorKind
+from fitflux.tower.rows import MIDDLE, TIME, Rows, month_of_year, take
 
 _FEWEST_IN_A_FOLD = 20
 _FEWEST_ROWS_IN_A_PART, _FEWEST_DAYS_IN_A_PART = 150, 7
 _QUARTERS = np.array(["Jan–Mar", "Apr–Jun", "Jul–Sep", "Oct–Dec"])
 _SECTORS = np.array(["north", "east", "south", "west", ""])
+_DRAWS = 16
+
+
+class Target(NamedTuple):
+    """Every row of a table, those whose measured flux may be learnt from, and the flux's prior."""
+
+    rows: Rows
+    trusted: Array
+    prior: PriorKind
+
+
+def held_out_fluxes(
+    posterior: Posterior, target: Target, seen: Array, held: Array, seed: int
+) -> State:
+    """``flux``, ``low``, ``high`` and ``weather`` of the ``held`` rows, as `apply` would give them.
+
+    The posterior, the prior of the flux and the intervals' widths all come from the ``seen`` rows.
+    The posterior is not sampled: its optimum and normal approximation stand in for the draws.
+    """
+    space, likelihood = posterior.space, posterior.likelihood
+    rows = take(target.rows, target.trusted & seen)
+    predictor = Predictor(likelihood.model, space.values_at(posterior.centre), rows, target.prior)
+    points = posterior.scatter(posterior.centre, _DRAWS, stream(seed, "held out"))
+    learnt, draws = predictor.learn(likelihood.errors), [space.values_at(p) for p in points]
+    fluxes = predictor.predict(take(target.rows, held), learnt, draws)
+    return vars(fluxes.own) | {"weather": fluxes.weather}
 
 
 class Refitter:
@@ -40,8 +66,8 @@ class Refitter:
         part = self.fit_data.within(mask, self.whole.noises)
         return calibrate(part, self.settings, self.seed, self.whole.posterior.centre).posterior
 
-    def cross_validate(self, folds: int) -> State | None:
-        """``flux``, ``low`` and ``high`` for each candidate, from a fit that saw none of its fold.
+    def cross_validate(self, folds: int, target: Target) -> State | None:
+        """`held_out_fluxes` and ``fold`` for each row, from a fit that saw none of that fold.
 
         Folds are consecutive stretches of whole days. None if the record cannot fill two.
         """
@@ -54,25 +80,17 @@ class Refitter:
         numbers = np.unique(fold[self.used])
         if min((self.used & (fold != number)).sum() for number in numbers) < _FEWEST_IN_A_FOLD:
             return None
-        held_out = {name: np.full(len(days), np.nan) for name in ("flux", "low", "high")}
+        each = np.searchsorted(starts, target.rows[MIDDLE].astype("datetime64[D]"), side="right")
+        held_out: State = {}
         for position, number in enumerate(numbers, 1):
             self.stages.say(f"Cross-validating: fold {position} of {len(numbers)}")
-            state = self.stages.run(f"fold-{number}", partial(self._hold_out, fold == number))
-            for name, column in held_out.items():
-                column[fold == number] = state[name]
-        return held_out
+            work = partial(self._hold_out, fold == number, each == number, target)
+            for name, column in self.stages.run(f"fold-{number}", work).items():
+                held_out.setdefault(name, np.full(len(each), np.nan))[each == number] = column
+        return held_out | {"fold": each.astype(float)}
 
-    def _hold_out(self, held: Array) -> State:
-        model, rows = self.fit_data.model, self.fit_data.candidates
-        posterior = self._refit(~held)
-        measured = np.where(held, np.nan, rows[model.flux_column])
-        values = posterior.space.values_at(posterior.centre)
-        plausible = plausible_fluxes(model, rows, measured)
-        prediction = FluxMethod(model, rows).predict(values, posterior.likelihood.errors, plausible)
-        floor = prediction.floor_to_cover(measured)
-        width = prediction.width_to_cover(measured, self.used)
-        prediction = prediction.widened(width).floored(floor)
-        return {name: getattr(prediction, name)[held] for name in ("flux", "low", "high")}
+    def _hold_out(self, candidates: Array, rows: Array, target: Target) -> State:
+        return held_out_fluxes(self._refit(~candidates), target, ~rows, rows, self.seed)
 
     def splits(self) -> dict[str, Any]:
         """For each way of dividing the record: every part's constants, and how well they agree.
@@ -80,7 +98,7 @@ class Refitter:
         ``p`` is from Cochran's Q: the chance of a spread this large if the constant were the same.
         """
         rows, result = self.fit_data.candidates, {}
-        for name, labels in _divisions(rows).items():
+        for name, labels in divisions(rows).items():
             parts = [
                 label for label in dict.fromkeys(labels) if label and self._enough(labels == label)
             ]
@@ -124,7 +142,7 @@ class Refitter:
         return {"label": str(label), "rows": int((mask & self.used).sum()), "parameters": estimates}
 
 
-def _divisions(rows: Rows) -> dict[str, Array]:
+def divisions(rows: Rows) -> dict[str, Array]:
     """Alternate weeks share their seasons and winds, so they show what agreement looks like."""
     week = rows[MIDDLE].astype("datetime64[W]").astype(int)
     sector = np.nan_to_num((rows["WD"] + 45) % 360 // 90, nan=4).astype(int)

@@ -1,7 +1,7 @@
 """The sections of a study file that steer the inference."""
 
 from datetime import date
-from typing import TypeAlias
+from typing import Literal, TypeAlias
 
 from pydantic import BaseModel, ConfigDict, Field, NaiveDatetime
 
@@ -45,6 +45,14 @@ class ValidationSettings(BaseModel):
     name: str = "independent period"
     start: Moment | None = None
     end: Moment | None = None
+
+
+class PredictionSettings(BaseModel):
+    """``prior`` is what a flux is expected from, before the method's own measurement is seen."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True)
+
+    prior: Literal["weather", "turbulence"] = "weather"
 
 
 class SensitivitySettings(BaseModel):

@@ -168,6 +168,8 @@ class Model(ABC):
     starts: ClassVar[int] = 6
     # The site and the true constants of `simulate_tower` and `fitflux demo`.
     scenario: ClassVar[Scenario] = Scenario()
+    # Constants added since a release, each with the one whose value it had until then.
+    _former_ties: ClassVar[dict[str, str]] = {}
 
     def __init__(self, site: Site, options: Any) -> None:
         self.site = site

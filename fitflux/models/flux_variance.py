@@ -1,7 +1,7 @@
 """The flux-variance method (Padro et al. 1992)."""
 
 import re
-from typing import Any, Literal, Self
+from typing import Any, ClassVar, Literal, Self
 
 import numpy as np
 import pandas as pd
@@ -25,21 +25,50 @@ from fitflux.models.parameter import Parameter, Values
 from fitflux.physics import air, variance
 from fitflux.physics.constants import ZERO_CELSIUS
 from fitflux.tower.derived_columns import first_sound, has
-from fitflux.tower.rows import STABILITY_COLUMNS, Rows, zeta
+from fitflux.tower.rows import STABILITY_COLUMNS, Rows, hour_of_day, zeta
 from fitflux.tower.scalars import HEAT, Scalar, scalar_named
 from fitflux.tower.site import Site
 from fitflux.tower.turbulence import DAYLIGHT_COLUMNS, HeatConstants, direction
 
-_FIXED_SIGNS = {"upward": 1.0, "downward": -1.0, "unknown": np.nan}
+_FIXED_SIGNS = {"upward": 1.0, "downward": -1.0}
+# Signs that need no column: with no radiation in the file, day is 06:00 to 18:00.
+_CLOCK, _UNKNOWN = "clock", "unknown"
+_PHI = ("a1", "a2", "a1_unstable")
+
+
+def _sign_column(source: str | None) -> list[str]:
+    column = (source or _CLOCK).lstrip("-")
+    return [] if column in (*_FIXED_SIGNS, _CLOCK, _UNKNOWN) else [column]
+
+
+def _sign(source: str, rows: Rows) -> Array:
+    """+1 where the flux is upward and −1 elsewhere, by the clock where a column has no value."""
+    if source in _FIXED_SIGNS:
+        return np.full(len(rows["TA"]), _FIXED_SIGNS[source])
+    sign = np.full(len(rows["TA"]), np.nan)
+    for column in (column for column in _sign_column(source) if column in rows):
+        sign = direction(column, rows[column])
+    if np.isnan(sign).any():
+        sign = np.where(np.isnan(sign), np.where(np.abs(hour_of_day(rows) - 12) < 6, 1, -1), sign)
+    return -sign if source.startswith("-") else sign
+
+
+def _told(source: str | None) -> str:
+    if source in _FIXED_SIGNS:
+        return f"is taken as always {source}"
+    return f"comes from {source}" if _sign_column(source) else "changes at 06:00 and 18:00"
 
 
 class FluxVarianceOptions(Options):
     """A sign is "upward", "downward", a column that is positive where the flux is upward, or
-    such a column after a minus. Options left at None are filled in from the table.
+    such a column after a minus. Unless ``sign`` is stated, the calibration learns it, and
+    ``usual_sign`` serves the bare formula alone. Other options left at None are filled in from the
+    table.
     """
 
     method: Literal["similarity", "ratio", "variances"] = "similarity"
     sign: str | None = None
+    usual_sign: str | None = None
     reference: str = "heat"
     heat_sign: str | None = None
     heat_a1: float = Field(variance.A1, gt=0)
@@ -62,6 +91,7 @@ class FluxVariance(Model):
     options_type = FluxVarianceOptions
     inverse = True
     starts = 2
+    _former_ties: ClassVar[dict[str, str]] = {"a1_unstable": "a1"}
 
     def __init__(self, site: Site, options: FluxVarianceOptions) -> None:
         super().__init__(site, options)
@@ -73,7 +103,7 @@ class FluxVariance(Model):
                 "The ratio method needs another scalar's flux: name one."
             )
         own = {"co2": "FC|NEE", "heat": "H|ZL|MO_LENGTH"}.get(self.scalar.name, self.scalar.flux)
-        for key in ("sign", "heat_sign"):
+        for key in ("sign", "usual_sign", "heat_sign"):
             if re.fullmatch(f"-?({own})(_.*)?", source := getattr(options, key) or ""):
                 raise InputError(
                     f'[model] {key} = "{source}" takes the sign from the flux being predicted. '
@@ -85,17 +115,17 @@ class FluxVariance(Model):
         return Outline((scalar.sigma, "USTAR", "H", "TA"), ("measurement_height", "displacement"))
 
     def adapted(self, table: pd.DataFrame, varying: set[str]) -> Self:
-        daylight = first_sound(table, DAYLIGHT_COLUMNS) or "unknown"
-        by_night = daylight if daylight == "unknown" else f"-{daylight}"
-        signs = {"heat": daylight, "co2": by_night} | dict.fromkeys(
+        daylight = first_sound(table, DAYLIGHT_COLUMNS) or _CLOCK
+        signs = {"heat": daylight, "co2": f"-{daylight}"} | dict.fromkeys(
             ("h2o", "ch4", "n2o", "no"), "upward"
         )
         densities = table.attrs.get("density_sigma", ())
-        found = {
-            "sign": signs.get(self.scalar.name, "downward"),
+        found: dict[str, str | bool] = {
             "molar_density": self.scalar.sigma in densities,
             "fit_sigma_w": bool(varying & {"c1", "c2"}),
         }
+        if self._stated_sign is None:
+            found["usual_sign"] = signs.get(self.scalar.name, "downward")
         if self.options.method == "ratio":
             found["reference_molar_density"] = self.reference.sigma in densities
         if self.options.method == "variances" and self.scalar != HEAT:
@@ -133,14 +163,22 @@ class FluxVariance(Model):
 
     def parameters(self) -> list[Parameter]:
         vary = bool(self.options.fit_sigma_w)
+        # The priors span the sites of Padro et al.: a1 from 1.9 to 12.4, and a2 from 0.65 to 4.2.
         return [
             Parameter(
                 "a1", variance.A1, 0.2, 60.0, meaning="σ u*/|F| in neutral and stable air",
-                literature=variance.A1, prior="log_uniform", remedy="more windy or stable rows",
+                literature=variance.A1, prior="log_normal", mean=3.0, sd=0.8,
+                remedy="more windy or stable rows",
             ),
             Parameter(
                 "a2", variance.A2, 0.1, 30.0, meaning="the factor on (−ζ)^−⅓ in unstable air",
-                literature=variance.A2, prior="log_uniform", remedy="more strongly unstable rows",
+                literature=variance.A2, prior="log_normal", mean=variance.A2, sd=0.6,
+                remedy="more strongly unstable rows",
+            ),
+            Parameter(
+                "a1_unstable", variance.A1, 0.2, 60.0,
+                meaning="the cap on σ u*/|F| in weakly unstable air", literature=variance.A1,
+                prior="log_normal", mean=3.0, sd=0.8, remedy="more windy, weakly unstable rows",
             ),
             Parameter(
                 "c1", variance.C1, 0.5, 3.0, meaning="σ_w/u* in neutral and stable air",
@@ -154,16 +192,15 @@ class FluxVariance(Model):
 
     def needs(self) -> Needs:
         options = self.options
-        signs = [
-            s.lstrip("-") for s in (options.sign, options.heat_sign) if s and s not in _FIXED_SIGNS
-        ]
+        signs = [*_sign_column(self._stated_sign), *_sign_column(options.heat_sign)]
         for_flux = {
             "similarity": stability_drivers(self.scalar),
             "ratio": (self._reference_flux, self.reference.sigma),
             "variances": ("W_SIGMA", HEAT.sigma),
         }[options.method]
         for_fit = (*STABILITY_COLUMNS, *(("W_SIGMA",) if options.fit_sigma_w else ()))
-        return Needs((self.scalar.sigma, "TA", "PA"), for_fit, (*for_flux, *signs), ("W_SIGMA",))
+        optional = ("W_SIGMA", *_sign_column(options.usual_sign))
+        return Needs((self.scalar.sigma, "TA", "PA"), for_fit, (*for_flux, *signs), optional)
 
     def default_screen(self) -> dict[str, Any]:
         small = (
@@ -199,13 +236,12 @@ class FluxVariance(Model):
 
     def prepare(self, rows: Rows, held: Values) -> Any:
         stability, log_ustar = zeta(rows, self.site), np.log(rows["USTAR"])
-        # φ is the smaller of a1 and a2 (−ζ)^−⅓, so its logarithm needs no power in the sampler.
-        convective = -np.log(np.maximum(-stability, 1e-30)) / 3
-        return np.log(self._kinematic(rows)) - log_ustar, convective, log_ustar, stability
+        log_scale = np.log(self._kinematic(rows)) - log_ustar
+        return log_scale, variance.log_convective_factor(stability), log_ustar, stability
 
     def expected(self, values: Values, prepared: Any) -> list[Array]:
         log_scale, convective, log_ustar, stability = prepared
-        own = log_scale + np.minimum(np.log(values["a1"]), np.log(values["a2"]) + convective)
+        own = log_scale + variance.log_phi(stability, convective, *(values[name] for name in _PHI))
         if not self.options.fit_sigma_w:
             return [own]
         return [
@@ -217,17 +253,20 @@ class FluxVariance(Model):
         # An error of s0 σ + s1 in σ is one of s0 + s1/σ in its logarithm.
         return [np.exp(-response) for response in responses]
 
-    def _sign(self, source: str, rows: Rows) -> Array:
-        if source in _FIXED_SIGNS:
-            return np.full(len(rows["TA"]), _FIXED_SIGNS[source])
-        column = source.lstrip("-")
-        return direction(column, rows[column]) * (-1 if source.startswith("-") else 1)
+    @property
+    def _stated_sign(self) -> str | None:
+        return None if self.options.sign == _UNKNOWN else self.options.sign
+
+    def flux_sign(self, rows: Rows) -> Array:
+        stated = self._stated_sign
+        return np.zeros(len(rows["TA"])) if stated is None else _sign(stated, rows)
+
+    def _formula_sign(self, rows: Rows) -> Array:
+        return _sign(self._stated_sign or self.options.usual_sign or _CLOCK, rows)
 
     def flux(self, values: Values, rows: Rows, responses: list[Array]) -> Array:
-        sigma, a1, a2 = np.exp(responses[0]), values["a1"], values["a2"]
-        factor = self._sign(self.options.sign, rows) * self.scalar.flux_per_kinematic(
-            rows["TA"], rows["PA"]
-        )
+        sigma, constants = np.exp(responses[0]), [values[name] for name in _PHI]
+        factor = self._formula_sign(rows) * self.scalar.flux_per_kinematic(rows["TA"], rows["PA"])
         if self.options.method == "ratio":
             reference = rows[self._reference_flux] / self.reference.flux_per_kinematic(
                 rows["TA"], rows["PA"]
@@ -237,10 +276,10 @@ class FluxVariance(Model):
             solved = self._from_variances(
                 values, rows, sigma if self.scalar == HEAT else rows[HEAT.sigma]
             )
-            return factor * solved.scalar_flux(sigma, a1, a2)
+            return factor * solved.scalar_flux(sigma, *constants)
 
         def flux_at(rows: Rows, inverse: Array) -> Array:
-            return rows["drive"] / variance.phi(self.height * inverse, a1, a2)
+            return rows["drive"] / variance.phi(self.height * inverse, *constants)
 
         return solve_flux(
             flux_at, rows | {"drive": factor * sigma * rows["USTAR"]}, self.site, self.scalar
@@ -250,15 +289,15 @@ class FluxVariance(Model):
         self, values: Values, rows: Rows, sigma_v: Array
     ) -> variance.VarianceSolution:
         heat = self.similarity(values)
-        upward = self._sign(self.options.heat_sign or self.options.sign, rows)
+        source = self.options.heat_sign
+        upward = _sign(source, rows) if source else self._formula_sign(rows)
         theta = air.potential_temperature(rows["TA"] + ZERO_CELSIUS, self.site.measurement_height)
         return variance.from_variances(
-            rows["W_SIGMA"], sigma_v, upward, theta, self.height, heat.a1, heat.a2, heat.c1, heat.c2
-        )
+            rows["W_SIGMA"], sigma_v, upward, theta, self.height,
+            heat.a1, heat.a2, heat.c1, heat.c2, heat.a1_unstable,
+        )  # fmt: skip
 
     def why_no_flux(self, values: Values, rows: Rows) -> Array | str:
-        if "unknown" in (self.options.sign, self.options.heat_sign):
-            return "no source for the sign"
         zero = {f"{self.scalar.sigma} is zero": rows[self.scalar.sigma] <= 0}
         if self.options.method == "ratio":
             zero[f"{self.reference.sigma} is zero"] = rows[self.reference.sigma] <= 0
@@ -267,28 +306,24 @@ class FluxVariance(Model):
         return np.select(list(zero.values()), list(zero), "no solution")
 
     def similarity(self, values: Values) -> HeatConstants:
-        own = self.scalar == HEAT
-        a1, a2 = (
-            (values["a1"], values["a2"]) if own else (self.options.heat_a1, self.options.heat_a2)
-        )
-        return HeatConstants(a1=a1, a2=a2, c1=values["c1"], c2=values["c2"])
+        stated = self.options.heat_a1, self.options.heat_a2, None
+        a1, a2, cap = (values[name] for name in _PHI) if self.scalar == HEAT else stated
+        return HeatConstants(a1=a1, a2=a2, a1_unstable=cap, c1=values["c1"], c2=values["c2"])
 
     def site_inputs(self) -> tuple[str, ...]:
         return ("measurement_height", "displacement")
 
     def notes(self, rows: Rows) -> list[str]:
-        sign = self.options.sign
         notes = [
             f"a2 holds at z − d = {self.height:.4g} m, and goes as the cube root of that height."
         ]
-        if sign == "unknown":
-            notes.append(
-                "A variance has no sign and the file has no radiation to give one, so no flux is "
-                "predicted or scored. State [model] sign."
-            )
+        if sign := self._stated_sign:
+            notes.append(f"A variance has no sign: that of the flux {_told(sign)} ([model] sign).")
         else:
-            source = f"is taken as always {sign}" if sign in _FIXED_SIGNS else f"comes from {sign}"
-            notes.append(f"A variance has no sign: that of the flux {source} ([model] sign).")
+            notes.append(
+                "A variance has no sign: the chance of an upward flux is learnt from the "
+                f"calibration. In the bare formula the sign {_told(self.options.usual_sign)}."
+            )
         if self.options.molar_density:
             notes.append(
                 f"{self.scalar.sigma} is that of a molar density, so the constants and every flux "
@@ -309,7 +344,7 @@ class FluxVariance(Model):
         stability, flux = zeta(rows, self.site), self._kinematic(rows)
         grid = central_grid(stability, 300)
 
-        def panel(label: str, observed: Array, curve: Any, names: tuple[str, str]) -> Panel:
+        def panel(label: str, observed: Array, curve: Any, names: tuple[str, ...]) -> Panel:
             series = [
                 bin_means("observed", stability, observed),
                 band("calibrated", grid, curve(grid, *(fitted.draws[name] for name in names))),
@@ -323,7 +358,7 @@ class FluxVariance(Model):
             return Panel("ζ (dimensionless)", f"{label} (dimensionless)", series)
 
         sigma = rows[self.scalar.sigma]
-        panels = [panel("σ u*/|F|", sigma * rows["USTAR"] / flux, variance.phi, ("a1", "a2"))]
+        panels = [panel("σ u*/|F|", sigma * rows["USTAR"] / flux, variance.phi, _PHI)]
         if np.isfinite(rows["W_SIGMA"]).any():
             panels.append(
                 panel(

@@ -37,9 +37,12 @@ class VarianceSolution(NamedTuple):
     regime: Numeric  # integer values of `Regime`
     convective_velocity: Numeric  # u* (−ζ)^⅓ in m s⁻¹; zero in stable air
 
-    def scalar_flux(self, sigma: Numeric, a1: Numeric, a2: Numeric) -> Numeric:
+    def scalar_flux(
+        self, sigma: Numeric, a1: Numeric, a2: Numeric, a1_unstable: Numeric | None = None
+    ) -> Numeric:
         """|F| = σ u*/φ of another scalar with its own constants, in free convection too."""
-        return sigma * np.fmax(self.ustar / a1, self.convective_velocity / a2)
+        cap = _cap(self.regime != Regime.STABLE, a1, a1_unstable)
+        return sigma * np.fmax(self.ustar / cap, self.convective_velocity / a2)
 
 
 class WeaverFit(NamedTuple):
@@ -51,9 +54,45 @@ class WeaverFit(NamedTuple):
     converged: bool
 
 
-def phi(zeta: Numeric, a1: Numeric = A1, a2: Numeric = A2) -> Numeric:
-    """φ = σ u*/|F|: a1 where ζ ≥ −(a2/a1)³, and a2 (−ζ)^−⅓ beyond (equations 2 and 3)."""
-    return 1 / np.maximum(1 / a1, np.cbrt(-zeta) / a2)
+def _cap(unstable: Numeric, a1: Numeric, a1_unstable: Numeric | None) -> Numeric:
+    return a1 if a1_unstable is None else np.where(unstable, a1_unstable, a1)
+
+
+def phi(
+    zeta: Numeric, a1: Numeric = A1, a2: Numeric = A2, a1_unstable: Numeric | None = None
+) -> Numeric:
+    """The similarity function φ = σ u*/|F| of a scalar.
+
+    φ = a1 where ζ ≥ 0, and min(a1_unstable, a2 (−ζ)^−⅓) where ζ < 0. With one cap for both sides
+    these are equations 2 and 3 of Padro et al. (1992).
+
+    Parameters
+    ----------
+    zeta : numeric
+        Stability, (z − d)/L. [unitless]
+    a1, a2 : numeric
+        The constants of stable air and of free convection. [unitless]
+    a1_unstable : numeric, optional
+        The cap on the unstable side; by default ``a1``. [unitless]
+
+    Returns
+    -------
+    numeric
+        φ. [unitless]
+    """
+    return 1 / np.maximum(1 / _cap(zeta < 0, a1, a1_unstable), np.cbrt(-zeta) / a2)
+
+
+def log_convective_factor(zeta: Numeric) -> Numeric:
+    """ln (−ζ)^−⅓, the part of `log_phi` that a fit computes once; very large where ζ ≥ 0."""
+    return -np.log(np.maximum(-zeta, 1e-30)) / 3
+
+
+def log_phi(
+    zeta: Numeric, convective: Numeric, a1: Numeric, a2: Numeric, a1_unstable: Numeric
+) -> Numeric:
+    """ln `phi`, given ``convective`` from `log_convective_factor`. All are unitless."""
+    return np.minimum(_cap(zeta < 0, np.log(a1), np.log(a1_unstable)), np.log(a2) + convective)
 
 
 def sigma_w_over_ustar(zeta: Numeric, c1: Numeric = C1, c2: Numeric = C2) -> Numeric:
@@ -76,11 +115,12 @@ def from_variances(
     a2: Numeric = A2,
     c1: Numeric = C1,
     c2: Numeric = C2,
+    a1_unstable: Numeric | None = None,
 ) -> VarianceSolution:
     """Solve equations 2 to 5 for L, u* and the buoyancy flux, from σ_w [m s⁻¹] and σ_v [K] alone.
 
     `direction` is positive (or true) where the heat flux is upward, `theta` is in K, `z_above_d`
-    in m, and a1 and a2 are heat's.
+    in m, and a1 and a2 are heat's. `a1_unstable` takes the place of a1 in unstable air.
 
     With Z = z − d and A = (σ_w/c1)² θ/(κ g σ_v), stable air has L = A a1 (equation 9). In unstable
     air x = −L is the smaller of the roots of x (x + c2 Z)² = (A a1)³ and x + c2 Z = (A a2)^1.5/√Z,
@@ -95,8 +135,8 @@ def from_variances(
     neutral_ustar = np.where(solvable, sigma_w, np.nan) / c1
     scale = neutral_ustar**2 / (buoyancy * sigma_v)
 
-    shift = c2 * z_above_d
-    near_neutral = _near_neutral_root(scale * a1, shift)
+    shift, cap = c2 * z_above_d, _cap(upward, a1, a1_unstable)
+    near_neutral = _near_neutral_root(scale * cap, shift)
     unstable = scale * a2 * np.sqrt(scale * a2 / z_above_d) - shift
     free = upward & (unstable <= 0)
     length = np.where(upward, -np.minimum(near_neutral, unstable), scale * a1)
@@ -106,7 +146,7 @@ def from_variances(
     free_velocity = np.sqrt(buoyancy * z_above_d * np.where(free, sigma_v, np.nan) / a2)
     forced_velocity = ustar * np.cbrt(np.maximum(-z_above_d * inverse_length, 0.0))
     convective_velocity = np.where(free, free_velocity, forced_velocity)
-    flux = sigma_v * np.fmax(ustar / a1, convective_velocity / a2)
+    flux = sigma_v * np.fmax(ustar / cap, convective_velocity / a2)
 
     cases = {
         Regime.MISSING: missing,

@@ -3,14 +3,15 @@
 import numpy as np
 import pandas as pd
 
-from fitflux.arrays import Array
+from fitflux.arrays import Array, Numeric
 from fitflux.errors import InputError
 from fitflux.models.base import Model
 from fitflux.models.parameter import Values
 from fitflux.tower import turbulence
 from fitflux.tower.derived_columns import DerivedColumns, unusable
-from fitflux.tower.rows import LE_FOR_L, TIME, Rows
+from fitflux.tower.rows import LE_FOR_L, STUCK, TIME, Rows
 from fitflux.tower.screens import first_reasons
+from fitflux.tower.variables import levels, variable_of
 
 # Where a row's u* and L come from. `TURBULENCE` holds a position in this tuple.
 SOURCES = ("measured", "profiles", "variances")
@@ -26,16 +27,28 @@ def turbulence_drivers(model: Model) -> list[str]:
     return [name for name in ("USTAR", "H") if name in flux_drivers(model)]
 
 
-def taming_ustar(model: Model, rows: Rows) -> Array | None:
-    """The u* that the plausible range of the flux goes by, if the model has one."""
-    return rows["USTAR"] if "USTAR" in flux_drivers(model) else None
+def flux_limits(model: Model, sign: Array | None) -> tuple[Numeric, Numeric]:
+    """The least and the most that the flux can be, given each row's `Model.flux_sign`.
+
+    The sun's energy limits heat and evaporation. Nothing so firm limits a pulse of gas.
+    """
+    variable = None if model.scalar.deposits else variable_of(model.flux_column)
+    low, high = (variable.low, variable.high) if variable else (-np.inf, np.inf)
+    if sign is None:
+        return low, high
+    return np.where(sign > 0, 0.0, low), np.where(sign < 0, 0.0, high)
+
+
+def with_flux(model: Model, rows: Rows, flux: Array) -> Rows:
+    """The rows as they would be if this flux had been measured."""
+    own = (model.flux_column, model.scalar.flux, *([LE_FOR_L] if model.scalar.flux == "LE" else []))
+    return rows | dict.fromkeys(own, flux)
 
 
 def without_flux(model: Model, rows: Rows) -> Rows:
     """The rows with every trace of the predicted flux taken out."""
-    nothing = np.full(len(rows[TIME]), np.nan)
-    hidden = rows | dict.fromkeys((model.flux_column, model.scalar.flux), nothing)
-    return hidden | ({LE_FOR_L: np.zeros(len(nothing))} if model.scalar.flux == "LE" else {})
+    hidden = with_flux(model, rows, np.full(len(rows[TIME]), np.nan))
+    return hidden | ({LE_FOR_L: np.zeros(len(rows[TIME]))} if model.scalar.flux == "LE" else {})
 
 
 def reasons_without_flux(model: Model, rows: Rows) -> Array:
@@ -57,18 +70,34 @@ def estimated_turbulence(
     return None if found is None else dict(zip(("USTAR", "H"), found, strict=True))
 
 
+def _fill_from_levels(rows: Rows, name: str, columns: list[str]) -> None:
+    """Where the level that stands in for a driver has no value, another one takes over."""
+    for column in columns:
+        rows[name] = np.where(np.isnan(rows[name]), rows[column], rows[name])
+    rows.pop(name + STUCK, None)
+
+
 def columns_for_flux(
-    model: Model, values: Values, table: pd.DataFrame, roughness: dict[str, float], extra: list[str]
+    model: Model,
+    values: Values,
+    table: pd.DataFrame,
+    roughness: dict[str, float],
+    extra: list[str],
+    optional: list[str],
 ) -> tuple[DerivedColumns, list[str]]:
     """Gather the drivers, and the ``extra`` columns where present, for a table with no flux.
 
-    With them come the sources of u* and H that were tried where those are missing.
+    Two of the ``optional`` drivers are enough. With the rows come the sources of u* and H that
+    were tried where those are missing.
     """
     derived = DerivedColumns(table, model.site, model.recipes())
     fillable = turbulence_drivers(model)
-    derived.require(
-        [name for name in flux_drivers(model) if name not in fillable], f"the {model.title}"
-    )
+    spare = optional if sum(map(derived.finds, optional)) > 1 else []
+    required = [name for name in flux_drivers(model) if name not in (*fillable, *spare)]
+    derived.require(required, f"the {model.title}")
+    derived.offer(spare)
+    for name in (name for name in required if name not in table and levels(spare, name)):
+        _fill_from_levels(derived.rows, name, list(levels(spare, name).values()))
     derived.offer([*fillable, *model.needs().optional, *model.needs().for_fit, *extra])
     rows = derived.rows
     rows[TURBULENCE] = np.zeros(len(table), int)

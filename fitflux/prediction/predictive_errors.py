@@ -1,4 +1,7 @@
-"""Learning, from rows with a measured flux, how far to trust predictions without one."""
+"""What the whole calibration keeps for `apply`, beyond what each fold learns, and its way back."""
+
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -6,81 +9,53 @@ import pandas as pd
 from fitflux.arrays import Array
 from fitflux.inference.error_model import ErrorModel
 from fitflux.models.base import Model
-from fitflux.models.parameter import Values
 from fitflux.prediction.flux_rows import (
     SOURCES,
     estimated_turbulence,
     flux_drivers,
-    taming_ustar,
     turbulence_drivers,
 )
-from fitflux.prediction.persistence import fit_persistence
-from fitflux.prediction.prediction import FluxMethod, Prediction, PredictiveErrors
-from fitflux.prediction.taming import Plausible
-from fitflux.tower.derived_columns import period_of
-from fitflux.tower.rows import Rows, hours_since_epoch
+from fitflux.prediction.intervals import IntervalScaling, relative_misses
+from fitflux.prediction.persistence import Persistence
+from fitflux.prediction.predictor import PredictiveErrors, Predictor
+from fitflux.prediction.response_errors import ResponseErrors
+from fitflux.tower.rows import Rows, take
 from fitflux.tower.turbulence import fitted_roughness
 from fitflux.tower.variables import VARIABLES
 
 _FEWEST_TO_TEST = 50
 
 
-def plausible_fluxes(model: Model, rows: Rows, measured: Array) -> Plausible:
-    return Plausible.of(measured, taming_ustar(model, rows))
+def with_stand_ins(
+    predictor: Predictor, learnt: PredictiveErrors, table: pd.DataFrame, rows: Rows, trusted: Array
+) -> tuple[PredictiveErrors, dict[str, Array]]:
+    """Test each way of getting u* and L without eddy covariance that the table allows.
 
-
-def learn_spread(
-    model: Model,
-    values: Values,
-    errors: list[ErrorModel],
-    table: pd.DataFrame,
-    rows: Rows,
-    measured: Array,
-    used: Array,
-) -> tuple[PredictiveErrors, dict[str, Prediction]]:
-    """The spread, and the predictions by each source of u* and L that the table allows.
-
-    ``rows`` are all the table's; ``measured`` is NaN where a flux may not be learned from.
+    ``rows`` are all the table's, and ``trusted`` marks those that the predictor learnt from. With
+    the errors come the fluxes by each way, for the trusted rows.
     """
-    plausible = plausible_fluxes(model, rows, measured)
-    own = FluxMethod(model, rows).predict(values, errors, plausible)
-    predictions = {"measured": own}
-    roughness = (
-        fitted_roughness(table[np.isfinite(measured)], model.site)
-        if turbulence_drivers(model)
-        else {}
-    )
-    for source in SOURCES[1:] if turbulence_drivers(model) else ():
-        if found := estimated_turbulence(model, values, table, roughness, source):
-            other = FluxMethod(model, rows | found).predict(values, errors, plausible)
-            if (used & np.isfinite(other.flux)).sum() >= _FEWEST_TO_TEST:
-                predictions[source] = other
-    widths = {source: p.width_to_cover(measured, used) for source, p in predictions.items()}
-    biases = {source: _relative_bias(p.flux, measured) for source, p in predictions.items()}
-
-    floor = own.floor_to_cover(measured)
-    own = own.widened(widths["measured"]).floored(floor)
-    known = np.isfinite(own.flux + measured) & (own.high > own.low)
-    step = period_of(table) / pd.Timedelta(hours=1)
-    errors_in_flux, half_widths = (own.flux - measured)[known], (own.high - own.low)[known] / 2
-    persistence = fit_persistence(hours_since_epoch(rows)[known], errors_in_flux, half_widths, step)
-    ranges = {
-        name: [float(x[used].min()), float(x[used].max())]
-        for name, x in range_columns(model, rows, measured).items()
-        if np.isfinite(x[used]).all()
-    }
-    spread = PredictiveErrors(
-        errors, plausible, widths, biases, ranges, roughness, persistence, floor
-    )
-    return spread, predictions
+    model, measured = predictor.model, predictor.measured
+    if not turbulence_drivers(model):
+        return learnt, {}
+    roughness = fitted_roughness(table[trusted], model.site)
+    widths, biases, fluxes = {}, {}, {}
+    for source in SOURCES[1:]:
+        found = estimated_turbulence(model, predictor.values, table, roughness, source)
+        if found is None:
+            continue
+        own = predictor.predict(take(rows | found, trusted), learnt, []).own
+        if (known := np.isfinite(own.flux)).sum() >= _FEWEST_TO_TEST:
+            widths[source] = float(np.quantile(relative_misses(own, measured)[known], 0.9))
+            biases[source] = _relative_bias(own.flux[known], measured[known])
+            fluxes[source] = own.flux
+    return replace(learnt, widths=widths, biases=biases, roughness=roughness), fluxes
 
 
 def _relative_bias(estimated: Array, measured: Array) -> float:
     """The larger of the errors in the upward and the downward total, over the gross flux."""
-    both = np.isfinite(estimated + measured)
-    error, flux = (estimated - measured)[both], measured[both]
-    worst = max(abs(error[flux > 0].sum()), abs(error[flux < 0].sum()))
-    return float(worst / max(np.abs(flux).sum(), 1e-300))
+    error = estimated - measured
+    worst = max(abs(error[estimated > 0].sum()), abs(error[estimated < 0].sum()))
+    return float(worst / max(np.abs(measured).sum(), 1e-300))
 
 
 def range_columns(model: Model, rows: Rows, flux: Array) -> dict[str, Array]:
@@ -88,3 +63,30 @@ def range_columns(model: Model, rows: Rows, flux: Array) -> dict[str, Array]:
     # Pressure only sets the air's density, and of a profile only the differences matter.
     names = [name for name in flux_drivers(model) if name in VARIABLES and name != "PA"]
     return {"flux": flux} | {name: rows[name] for name in names}
+
+
+def calibrated_ranges(model: Model, rows: Rows) -> dict[str, list[float]]:
+    return {
+        name: [float(x.min()), float(x.max())]
+        for name, x in range_columns(model, rows, rows[model.flux_column]).items()
+        if np.isfinite(x).all()
+    }
+
+
+def restored(stored: dict[str, Any], predictor: Predictor) -> PredictiveErrors:
+    """From details.json. What a result of format 1 lacks is learnt from its rows."""
+    errors = [ErrorModel(**each) for each in stored["errors"]]
+    kept = {name: stored[name] for name in ("widths", "biases", "ranges", "roughness")}
+    if "scaling" not in stored:
+        kept["widths"] = {s: w / stored["widths"]["measured"] for s, w in kept["widths"].items()}
+        return replace(predictor.learn(errors), **kept)
+    return PredictiveErrors(
+        errors,
+        stored["responses"] and ResponseErrors(**stored["responses"]),
+        stored["trust"],
+        IntervalScaling(**stored["scaling"]),
+        Persistence(**stored["persistence"]),
+        IntervalScaling(**stored["filling"]),
+        Persistence(**stored["filling_persistence"]),
+        **kept,
+    )

@@ -11,6 +11,7 @@ from fitflux.report.sensitivity import sensitivity_blocks
 from fitflux.report.skill import skill_blocks
 from fitflux.report.splits import split_blocks
 from fitflux.report.templating import render_template
+from fitflux.report.text import answers
 from fitflux.report.uncertainty import uncertainty_blocks
 from fitflux.study.result import Result
 
@@ -40,6 +41,7 @@ def render(result: Result) -> str:
         subtitle=provenance.subtitle(summary),
         simulated=provenance.is_simulated(summary),
         verdict=summary["verdict"],
+        answers=answers(summary),
         converged=summary["converged"],
         constants=constants.constants(summary),
         corrected=bool(summary["driver_noise"]),

@@ -15,10 +15,15 @@ _WAYS = {
         "Cross-validated",
         "each stretch of days is predicted by a fit that never saw it. Expect this on new data.",
     ),
+    "weather_alone": (
+        "Weather alone",
+        "a regression on the weather, with no flux method at all; cross-validated if the fit was. "
+        "The method is worth what it takes off this error.",
+    ),
     "calibrated_untamed": (
-        "Calibrated, untamed",
-        "the bare formula. Like the literature's row, it keeps the few wild fluxes that a noisy "
-        "measurement gives; the other rows pull those back towards the range seen at this site.",
+        "Calibrated, bare formula",
+        "the fitted constants in the method's formula, and no more. Like the literature's row, it "
+        "keeps the wild fluxes that a noisy measurement gives in light wind.",
     ),
     "from_profiles": (
         "No EC, from profiles",

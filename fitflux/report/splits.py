@@ -32,6 +32,9 @@ def split_blocks(result: Result) -> list[Block]:
     with canvas.styled():
         images = [_forest(name, p, splits) for name, p in parameters.items()]
     blocks: list[Block] = [Picture("", _CAPTION, images)]
+    if moved := {name: s["flux_change"] for name, s in splits.items() if "flux_change" in s}:
+        changes = ", ".join(f"{change:.0f} % by {name}" for name, change in moved.items())
+        blocks.append(f"A part's own constants would move its flux by at most {changes}.")
     if absent := [name for name in ("season", "wind sector") if name not in splits]:
         blocks.append(f"Too few rows lie in a second {' or '.join(absent)} for a comparison.")
     tables: list[Block] = [_table(name, split, parameters) for name, split in splits.items()]

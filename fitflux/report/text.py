@@ -28,6 +28,18 @@ def bullets(heading: str, items: list[str]) -> list[str]:
     return ["", heading, *wrapped] if items else []
 
 
+def answers(summary: dict[str, Any]) -> list[tuple[str, str]]:
+    """The verdict's questions, each with its answer. A result of format 1 has none."""
+    minutes = summary["data"]["step_minutes"]
+    period = {30: "a half hour's", 60: "an hour's"}.get(minutes, "a single period's")
+    questions = {
+        "constants": "Are the constants known?",
+        "half_hour": f"How good is {period} flux?",
+        "total": "How good is a total?",
+    }
+    return [(questions[key], text) for key, text in summary["verdict"].get("answers", {}).items()]
+
+
 def result_text(result: "Result", truth: dict[str, float] | None = None) -> str:
     summary = result.summary
     table = result.parameters[
@@ -39,7 +51,11 @@ def result_text(result: "Result", truth: dict[str, float] | None = None) -> str:
     lines = [
         summary["title"],
         "",
-        summary["verdict"]["headline"],
+        textwrap.fill(summary["verdict"]["headline"], _WIDTH),
+        *(
+            textwrap.fill(" ".join(pair), _WIDTH, initial_indent="  ", subsequent_indent="    ")
+            for pair in answers(summary)
+        ),
         textwrap.fill(summary["verdict"]["text"], _WIDTH),
         "",
         _table(table),
@@ -172,6 +188,11 @@ def applied_text(fluxes: pd.DataFrame, budgets: pd.DataFrame, notes: list[str]) 
         lines.append(
             f"Total {total['total']:.4g} {total['unit']} (90 %: {total['low']:.4g} to "
             f"{total['high']:.4g}), over the {total['coverage']:.0%} of the period that has a flux."
+        )
+    if total["coverage"] < 1:
+        lines.append(
+            f"With the gaps filled from the weather: {total['total_filled']:.4g} {total['unit']} "
+            f"(90 %: {total['low_filled']:.4g} to {total['high_filled']:.4g})."
         )
     reasons = fluxes["reason"][fluxes["reason"] != ""].value_counts()
     return "\n".join(

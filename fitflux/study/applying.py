@@ -14,26 +14,23 @@ from fitflux.prediction.flux_rows import (
     SOURCES,
     TURBULENCE,
     columns_for_flux,
-    taming_ustar,
     turbulence_drivers,
+    with_flux,
 )
-from fitflux.prediction.prediction import (
-    UNTESTED_WIDENING,
-    FluxMethod,
-    Prediction,
-    PredictiveErrors,
-    with_uncertainty,
-)
+from fitflux.prediction.gaps import with_absent_periods
+from fitflux.prediction.prediction import FluxMethod, Prediction
 from fitflux.prediction.predictive_errors import range_columns
+from fitflux.prediction.predictor import UNTESTED_WIDENING, Fluxes, PredictiveErrors, Predictor
 from fitflux.study.config.messages import blaming
 from fitflux.study.config.spec import Study
 from fitflux.study.problem import findings, screen_rules
-from fitflux.tower.derived_columns import latent_heat_note, origin_of, period_of
-from fitflux.tower.rows import LE_FOR_L, TIME, Rows, take
+from fitflux.study.weather_rows import with_weather
+from fitflux.tower.derived_columns import latent_heat_note, origin_of
+from fitflux.tower.rows import TIME, Rows, take
 from fitflux.tower.screens import CONDITIONS, Rule
 
-# Of the gross flux.
-_NOTABLE_TAMING = 0.02
+# A column that more of the rows than this go without is worth a note.
+_NOTABLE_SHARE = 0.02
 
 
 @dataclass(frozen=True)
@@ -47,86 +44,96 @@ class Applied:
 
 def apply(
     study: Study,
-    model: Model,
-    applied: Values,
+    predictor: Predictor,
     draws: Sequence[Values],
-    spread: PredictiveErrors,
+    learnt: PredictiveErrors,
     table: pd.DataFrame,
 ) -> Applied:
+    model, scalar = predictor.model, predictor.model.scalar
     with blaming(origin_of(table)):
         model.check_table(table)
-    scalar = model.scalar
     conditions = [rule for rule in screen_rules(study, model) if rule.name in CONDITIONS]
     extra = [name for rule in conditions for name in (*rule.columns, *rule.optional)]
     derived, tried = columns_for_flux(
-        model, applied, table, spread.roughness, [*extra, "TA", "PA", scalar.concentration]
-    )
-    rows = derived.rows
+        model, predictor.values, table, learnt.roughness,
+        [*extra, "TA", "PA", scalar.concentration], predictor.optional_drivers,
+    )  # fmt: skip
     warnings = findings(table, study, derived.sources - {model.flux_column})
-    method = FluxMethod(model, rows)
-    prediction = method.predict(applied, spread.errors, spread.plausible)
-    prediction, deviations = with_uncertainty(method, prediction, draws, rows, spread)
-    known = np.isfinite(prediction.flux)
-    notes = [*warnings, *table.attrs.get("notes", []), *derived.notes]
-    if scalar.flux != "LE":
-        notes += latent_heat_note(take(rows, known))
-    notes += model.notes(take(rows, known))
+    rows, weather_notes = with_weather(derived.rows, table, model)
+    rows, given = with_absent_periods(rows, model.site)
+    fluxes = predictor.predict(rows, learnt, draws)
+    own, known = fluxes.own, np.isfinite(fluxes.own.flux)
 
-    columns = {"flux": prediction.flux, "flux_low": prediction.low, "flux_high": prediction.high}
+    columns = {"flux": own.flux, "flux_low": own.low, "flux_high": own.high}
     if scalar.deposits:
-        bounds = {"vd": prediction.flux, "vd_low": prediction.high, "vd_high": prediction.low}
+        bounds = {"vd": own.flux, "vd_low": own.high, "vd_high": own.low}
         columns |= {name: scalar.deposition_velocity(flux, rows) for name, flux in bounds.items()}
-    columns |= _paths(method, applied, draws, prediction)
-    outside = _outside(model, rows, prediction, conditions, spread)
-    flags = np.where(known, _flags(outside, len(known)), "")
-    rivals = np.zeros((0, len(known)))
-    if model.inverse:
-        # One row cannot tell noise from a real event. In the calibration's own weather the untamed
-        # flux may be right, and a flux that is beyond taming may be a spike.
-        strange = sum((outside[rule.name] for rule in conditions), np.zeros(len(known), bool))
-        rivals = np.array(
-            [
-                np.where(strange, prediction.flux, prediction.plain),
-                np.clip(prediction.flux, *spread.plausible.limits(taming_ustar(model, rows))),
-            ]
-        )
+    columns |= _paths(FluxMethod(model, rows), predictor.values, draws, own)
+    flags = np.where(
+        known, _flags(_outside(model, rows, fluxes, conditions, learnt), len(known)), ""
+    )
     sources = np.where(known, np.array(SOURCES)[rows[TURBULENCE]], "")
-    reasons = prediction.reasons.copy()
+    reasons = fluxes.reasons.copy()
     if tried:
         unsolved = np.isin(reasons, [f"missing {name}" for name in turbulence_drivers(model)])
         reasons[unsolved] += f", and {' and '.join(tried)} give none"
     columns |= {
-        "flux_untamed": prediction.plain,
+        "flux_untamed": fluxes.plain,
+        "method_share": fluxes.method_share,
         "turbulence": sources,
         "flag": flags,
         "reason": reasons,
     }
+
+    estimated = take(rows, known)
+    notes = [*warnings, *table.attrs.get("notes", []), *derived.notes, *weather_notes]
+    notes += [] if scalar.flux == "LE" else latent_heat_note(estimated)
+    notes += [*model.notes(estimated), *_source_notes(sources, learnt)]
+    notes += _prior_notes(predictor, estimated, fluxes) if model.inverse else []
+    totals = budgets(scalar, rows, fluxes, flags != "", learnt, predictor.measured)
+    frame = pd.DataFrame(columns, index=pd.DatetimeIndex(rows[TIME], name=TIME))
+    return Applied(frame[given], totals, notes)
+
+
+def _source_notes(sources: Array, learnt: PredictiveErrors) -> list[str]:
+    notes = []
     for source in (source for source in SOURCES[1:] if (sources == source).any()):
         tested = (
             "to fit the errors that this showed in the calibration"
-            if source in spread.widths
+            if source in learnt.widths
             else f"{UNTESTED_WIDENING:g} times, as the calibration could not test that"
         )
         notes.append(
             f"u* and L come from {source} in {(sources == source).sum()} rows, whose intervals are "
             f"widened {tested}."
         )
-    totals = budgets(
-        scalar, rows, prediction, deviations, flags != "", rivals, spread, period_of(table)
-    )
-    fluxes = pd.DataFrame(columns, index=pd.DatetimeIndex(rows[TIME], name=TIME))
-    return Applied(fluxes, totals, notes + _taming_note(prediction, totals.iloc[0]))
+    return notes
 
 
-def _taming_note(prediction: Prediction, whole: pd.Series) -> list[str]:
-    moved = abs(np.nansum(prediction.plain - prediction.flux))
-    if not moved > _NOTABLE_TAMING * np.nansum(np.abs(prediction.flux)):
-        return []
-    return [
-        f"Taming moved the total from {whole['total_untamed']:.3g} to {whole['total']:.3g} "
-        f"{whole['unit']}. That is right for noise, and wrong for real fluxes beyond those of the "
-        "calibration, as in a pulse or another season: look at the flagged rows."
+def _prior_notes(predictor: Predictor, rows: Rows, fluxes: Fluxes) -> list[str]:
+    """``rows`` are those that have a flux."""
+    least, notes = _NOTABLE_SHARE * len(rows[TIME]), []
+    lacking = [
+        f"{name} ({n} rows)" for name, n in predictor.prior.lacking(rows).items() if n > least
     ]
+    if lacking:
+        notes.append(
+            f"The calibration's prior of the flux used weather that is missing here: "
+            f"{', '.join(lacking)}. For those rows it falls back on the rest of the weather."
+        )
+    if partial := int(
+        np.sum([np.isnan(rows[n]) for n in predictor.optional_drivers], 0).astype(bool).sum()
+    ):
+        notes.append(f"{partial} rows lack a level, and have their flux from the other levels.")
+    beyond = (fluxes.own.flux < predictor.measured.min()) | (
+        fluxes.own.flux > predictor.measured.max()
+    )
+    if beyond.any():
+        notes.append(
+            f"{beyond.sum()} fluxes are beyond any that the calibration measured. They are a real "
+            "pulse or a sensor's fault, and the budgets' intervals allow for both: look at them."
+        )
+    return notes
 
 
 def _paths(
@@ -154,26 +161,15 @@ def _paths(
 
 
 def _outside(
-    model: Model,
-    rows: Rows,
-    prediction: Prediction,
-    conditions: list[Rule],
-    spread: PredictiveErrors,
+    model: Model, rows: Rows, fluxes: Fluxes, conditions: list[Rule], learnt: PredictiveErrors
 ) -> dict[str, Array]:
     """For each condition and range of the calibration, the rows that lie outside it."""
-    implied = (
-        rows
-        | {model.scalar.flux: prediction.plain}
-        | ({LE_FOR_L: prediction.plain} if model.scalar.flux == "LE" else {})
-    )
+    flux = fluxes.own.flux
     with np.errstate(all="ignore"):
-        outside = {rule.name: rule.drops(implied) for rule in conditions}
-    for name, values in range_columns(model, rows, prediction.plain).items():
-        low, high = spread.ranges.get(name, (-np.inf, np.inf))
+        outside = {rule.name: rule.drops(with_flux(model, rows, flux)) for rule in conditions}
+    for name, values in range_columns(model, rows, flux).items():
+        low, high = learnt.ranges.get(name, (-np.inf, np.inf))
         outside[name.lower()] = outside.get(name.lower(), False) | (values < low) | (values > high)
-    if model.inverse:
-        low, high = spread.plausible.limits(taming_ustar(model, rows))
-        outside["flux"] |= (prediction.plain < low) | (prediction.plain > high)
     return outside
 
 

@@ -1,4 +1,4 @@
-"""The checklist of a summary, and the verdict that follows from it."""
+"""The checklist of a summary: each figure that the verdict rests on, beside its threshold."""
 
 from typing import Any
 
@@ -10,6 +10,8 @@ _RATIO_RANGE, _USELESS_RATIO = (0.85, 1.15), 2.0
 _LEAST_RESPONSE_CORRELATION = 0.2
 _COVERAGE_RANGE, _LEAST_PERIOD_COVERAGE = (0.85, 0.95), 0.8
 _LEAST_P = 0.01
+# In per cent of the gross flux: about the systematic error of eddy covariance itself.
+_LARGEST_DRIFT = 10.0
 # Beyond this share of a constant, the correction is itself in doubt.
 _LARGEST_CORRECTION = 0.5
 
@@ -138,26 +140,40 @@ def _correction_line(summary: dict[str, Any]) -> dict[str, Any]:
 
 
 def _split_line(summary: dict[str, Any], name: str) -> dict[str, Any]:
-    """The smallest p among the identified constants, times their number (Bonferroni)."""
-    every = summary["splits"].get(name, {}).get("p", {})
+    """The smallest p among the constants that the data inform, times their number (Bonferroni).
+
+    A difference that is real, and too small to move the flux, passes.
+    """
+    split, parameters = summary["splits"].get(name, {}), summary["parameters"]
     chances = {
-        key: p for key, p in every.items() if summary["parameters"][key]["verdict"] == "identified"
+        k: p for k, p in split.get("p", {}).items() if parameters[k]["verdict"] != "unidentified"
     }
     drifting = [key for key, p in chances.items() if p * len(chances) < _LEAST_P]
     value = min(min(chances.values()) * len(chances), 1.0) if chances else None
+    change = split.get("flux_change")
+    effect = "" if change is None else f", which moves the flux by up to {change:.0f} %"
     meaning = (
         f"By {name}, {', '.join(drifting)} {'differ' if drifting[1:] else 'differs'} by more than"
-        " the intervals allow: the value given is an average over this record."
+        f" the intervals allow{effect}: the value given is an average over this record."
     )
-    return _line(f"Constants agree by {name} (p)", value, ("≥", _LEAST_P), not drifting, meaning)
+    passed = not drifting or (change is not None and change <= _LARGEST_DRIFT)
+    line = _line(f"Constants agree by {name} (p)", value, ("≥", _LEAST_P), passed, meaning)
+    if drifting and passed:
+        line["threshold"] += f", or the flux moves ≤ {_LARGEST_DRIFT:g} %"
+        line["meaning"] = f"They differ, but that moves the flux by {change:.0f} % at most."
+    return line
+
+
+def fairest_scores(skill: dict[str, Any]) -> tuple[dict[str, Any], str]:
+    """The held-out scores if there are any, and the words for which they are."""
+    if skill["cross_validated"].get("r") is not None:
+        return skill["cross_validated"], "held out"
+    return skill["calibrated"], "as fitted"
 
 
 def _skill_lines(summary: dict[str, Any]) -> list[dict[str, Any]]:
     skill = summary["skill"]
-    held_out = skill["cross_validated"].get("r") is not None
-    scores, label = (
-        (skill["cross_validated"], "held out") if held_out else (skill["calibrated"], "as fitted")
-    )
+    scores, label = fairest_scores(skill)
     r, ratio = scores["r"], scores["median_ratio"]
     any_published = any(p["literature"] is not None for p in summary["parameters"].values())
     published = skill["literature"]["mae"] if any_published else None
@@ -218,37 +234,3 @@ def _ratio_line(label: str, ratio: float | None, meaning: str) -> dict[str, Any]
         meaning,
         grave=not 1 / _USELESS_RATIO <= (ratio or 0) <= _USELESS_RATIO,
     )
-
-
-def verdict(summary: dict[str, Any]) -> dict[str, str]:
-    """``level`` is good, caution or poor; ``text`` says why in plain words."""
-    lines = summary["checklist"]
-    said = {
-        kind: [*dict.fromkeys(line["meaning"] for line in lines if line["verdict"] == kind)]
-        for kind in ("fail", "warn")
-    }
-    if not summary["converged"]:
-        return {
-            "level": "poor",
-            "headline": "Not converged: do not use these numbers.",
-            "text": said["fail"][0],
-        }
-    if said["fail"]:
-        return {
-            "level": "poor",
-            "headline": "Do not rely on this calibration.",
-            "text": " ".join(said["fail"] + said["warn"]),
-        }
-    if said["warn"]:
-        return {
-            "level": "caution",
-            "headline": "Converged; use with care.",
-            "text": " ".join(said["warn"]),
-        }
-    untested = sum(line["verdict"] == "untested" for line in lines)
-    text = (
-        "Every check passed."
-        if not untested
-        else f"Every check that could be made passed; {untested} could not."
-    )
-    return {"level": "good", "headline": "Converged; the constants can be used.", "text": text}

@@ -18,6 +18,7 @@ from fitflux.study.config.sections import ParameterSpec, resolve_parameters
 from fitflux.study.config.spec import Study
 from fitflux.study.drops import HELD_OUT as HELD_OUT
 from fitflux.study.drops import sort_rows, undefined_rows
+from fitflux.study.weather_rows import with_weather
 from fitflux.tower import screens
 from fitflux.tower.checks import Finding, check_table
 from fitflux.tower.derived_columns import DerivedColumns, latent_heat_note, origin_of
@@ -59,6 +60,14 @@ class Problem:
     @property
     def used(self) -> Array:
         return self.reasons == ""
+
+    @property
+    def trusted(self) -> Array:
+        """The eligible rows whose measured flux no screen calls unsound, in whatever weather."""
+        doubting = ("max_qc", "exclude_wind", f"ranges.{self.model.flux_column}")
+        with np.errstate(all="ignore"):
+            unsound = [rule.drops(self.all_rows) for rule in self.rules if rule.name in doubting]
+        return self.eligible & ~np.any(unsound, axis=0)
 
     @property
     def rows(self) -> Rows:
@@ -161,7 +170,7 @@ def prepare(study: Study, data: Any = None, *, need_flux: bool = True) -> Proble
         preset = study.screen.from_preset(model.scalar)
         rules = screens.available(rules, preset, DerivedColumns(table, model.site))
         derived, required = _required_columns(model, rules, table, with_flux)
-        rows = derived.rows
+        rows, weather_notes = with_weather(derived.rows, table, model)
         found = _checked(table, study, derived.sources)
         undefined = undefined_rows(model, space, rows) if with_flux else []
         reasons, eligible = sort_rows(study, rows, required, rules, undefined)
@@ -176,6 +185,7 @@ def prepare(study: Study, data: Any = None, *, need_flux: bool = True) -> Proble
         *table.attrs.get("notes", []),
         *(f.message for f in found if not _serious(f)),
         *derived.notes,
+        *weather_notes,
         *latent_heat_note(used),
         *model.notes(used),
         *([] if published or not model.predicts_flux else [_UNPUBLISHED]),

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
+from threadpoolctl import threadpool_limits
 
 from fitflux.arrays import Array
 from fitflux.errors import InputError
@@ -13,11 +14,12 @@ from fitflux.inference import arviz_bridge
 from fitflux.study.config.sections import Data
 from fitflux.study.config.spec import Study
 from fitflux.study.problem import build_space
+from fitflux.tower.rows import TIME
 
 if TYPE_CHECKING:
     from fitflux.study.applying import Applied
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 _SHOWN = ["median", "low", "high", "literature", "unit", "verdict"]
 
 
@@ -44,6 +46,9 @@ class Result:
     details: dict[str, Any]
     # The data of a fit that was given a DataFrame, kept so that the saved study can be run again.
     table: pd.DataFrame | None = field(default=None)
+    # Rows that the screens kept from the constants, though their flux is sound. The prior of the
+    # flux is a regression on these and ``rows``. A result of format 1 has none.
+    screened_rows: pd.DataFrame | None = field(default=None)
 
     @property
     def converged(self) -> bool:
@@ -98,7 +103,8 @@ class Result:
 
         The data are read as the study's were, unless keywords of `fitflux.read` are given.
         """
-        from fitflux.prediction.prediction import PredictiveErrors
+        from fitflux.prediction.predictive_errors import restored
+        from fitflux.prediction.predictor import Predictor
         from fitflux.study.applying import apply
 
         model = self.study.build_model()
@@ -110,8 +116,14 @@ class Result:
         space, points = build_space(self.study, model), self.points()
         table = self._data.read_another(data, reading)
         draws = [space.values(point) for point in some_draws(points)]
-        spread = PredictiveErrors.from_json(self.details["spread"])
-        applied = apply(self.study, model, space.values(self.applied_point()), draws, spread, table)
+        frame = pd.concat([self.rows, self.screened_rows]).sort_values(TIME)
+        rows = {str(name): column.to_numpy() for name, column in frame.items()}
+        # Threaded linear algebra adds up in an order that depends on the number of cores.
+        with threadpool_limits(1):
+            values = space.values(self.applied_point())
+            predictor = Predictor(model, values, rows, self.study.prediction.prior)
+            learnt = restored(self.details["spread"], predictor)
+            applied = apply(self.study, predictor, draws, learnt, table)
         return replace(applied, notes=self._cautions(table, reading) + applied.notes)
 
     @property
@@ -123,6 +135,11 @@ class Result:
         verdict, clock, cautions = self.summary["verdict"], self._data.time, []
         if verdict["level"] == "poor":
             cautions.append(f"The calibration's verdict: {verdict['headline']} {verdict['text']}")
+        if self.screened_rows is None:
+            cautions.append(
+                "This result kept only the rows that were fitted, and little of their weather. Fit "
+                "its study again for better fluxes, above all in calm air and in gaps."
+            )
         if clock and clock.origin and not reading and table.attrs.get("files"):
             cautions.append(
                 f"The study counts time from {clock.origin}, and the first period here ends at "

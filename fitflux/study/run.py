@@ -11,20 +11,21 @@ from threadpoolctl import threadpool_limits
 
 from fitflux import __version__
 from fitflux.evaluation.sensitivity import sensitivity
-from fitflux.evaluation.validation import Refitter
+from fitflux.evaluation.validation import Refitter, Target
 from fitflux.inference.calibration import Calibration, calibrate
 from fitflux.inference.sampling.sampler import Samples, sample
 from fitflux.inference.stages import Stages
 from fitflux.models.diagnostics import Fitted, Table
 from fitflux.models.parameter import literature_values
 from fitflux.study import estimates
-from fitflux.study.checklist import checklist, verdict
+from fitflux.study.checklist import checklist
 from fitflux.study.problem import Problem
 from fitflux.study.result import FORMAT_VERSION, Result, some_draws
 from fitflux.study.scoring import predictions_table, score
 from fitflux.study.store.serialise import serialise
+from fitflux.study.verdict import verdict
 from fitflux.tower.derived_columns import period_of
-from fitflux.tower.rows import TIME
+from fitflux.tower.rows import TIME, take
 
 _LIBRARIES = ("numpy", "scipy", "pandas", "lmfit", "emcee", "arviz")
 _DRAWS_IN_A_BAND = 200
@@ -60,12 +61,12 @@ def _result(problem: Problem, calibration: Calibration, samples: Samples, stages
     applied = space.values(point)
 
     refitter = Refitter(problem.fit_data(), calibration, study.errors, study.sampler.seed, stages)
-    folds = refitter.cross_validate(study.validation.folds) if model.predicts_flux else None
+    target = Target(problem.all_rows, problem.trusted, study.prediction.prior)
+    folds = refitter.cross_validate(study.validation.folds, target) if model.predicts_flux else None
     splits = refitter.splits() if study.validation.splits else {}
     stages.say("Scoring the fluxes")
-    scored = score(
-        problem, calibration.posterior, applied, [space.values(p) for p in some_draws(draws)], folds
-    )
+    drawn = [space.values(p) for p in some_draws(draws)]
+    scored = score(problem, calibration.posterior, applied, drawn, folds, splits)
     stages.say("Working out the sensitivity")
     sensitive = sensitivity(
         model, space, problem.rows, (point, draws), study.sensitivity, study.sampler.seed
@@ -91,10 +92,11 @@ def _result(problem: Problem, calibration: Calibration, samples: Samples, stages
             "parameters": parameters,
             "held": estimates.held_parameters(calibration, samples),
             "skill": scored.skill,
+            "prediction": {"prior": study.prediction.prior, "weather": scored.weather},
             "tables": {d.title: d.records for d in diagnostics if isinstance(d, Table)},
             "errors": estimates.error_estimates(calibration),
             "driver_noise": estimates.driver_noise_estimates(calibration),
-            "splits": splits,
+            "splits": scored.splits,
             "profiles": (
                 estimates.profile_likelihoods(calibration, samples)
                 if study.validation.profiles
@@ -107,7 +109,7 @@ def _result(problem: Problem, calibration: Calibration, samples: Samples, stages
         | _provenance(problem, samples)
     )
     summary["checklist"] = serialise(checklist(summary))
-    summary["verdict"] = verdict(summary)
+    summary["verdict"] = verdict(summary, has_levels=len(model.heights) > 1)
     details = {
         "diagnostics": diagnostics,
         "sensitivity": sensitive.figures,
@@ -121,6 +123,7 @@ def _result(problem: Problem, calibration: Calibration, samples: Samples, stages
         sensitivity=sensitive.table,
         rows=pd.DataFrame(problem.rows),
         details=serialise(details),
+        screened_rows=pd.DataFrame(take(problem.all_rows, problem.trusted & ~problem.used)),
     )
 
 

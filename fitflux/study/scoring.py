@@ -1,30 +1,35 @@
 """A fit's fluxes for every row of its own table, and their skill."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from fitflux.arrays import Array
-from fitflux.evaluation.skill import coverage, skill
+from fitflux.evaluation.skill import coverage, skill, systematic_change, total_error
+from fitflux.evaluation.validation import divisions
 from fitflux.inference.posterior import Posterior
 from fitflux.inference.stages import State
 from fitflux.models.parameter import Values, literature_values
-from fitflux.prediction.prediction import FluxMethod, PredictiveErrors, with_uncertainty
-from fitflux.prediction.predictive_errors import learn_spread
+from fitflux.prediction.prediction import FluxMethod
+from fitflux.prediction.predictive_errors import calibrated_ranges, with_stand_ins
+from fitflux.prediction.predictor import PredictiveErrors, Predictor
 from fitflux.study.problem import HELD_OUT, Problem
 from fitflux.tower.derived_columns import impossible
-from fitflux.tower.rows import MIDDLE, TIME
+from fitflux.tower.rows import MIDDLE, TIME, take
 
 
 @dataclass(frozen=True)
 class Scored:
-    """``columns`` go into predictions.csv."""
+    """``columns`` go into predictions.csv, and ``weather`` names the prior's predictors."""
 
     columns: dict[str, Array]
     skill: dict[str, Any]
     spread: PredictiveErrors | None
+    weather: list[str]
+    splits: dict[str, Any]
 
 
 def _everywhere(mask: Array, values: Array) -> Array:
@@ -37,43 +42,65 @@ def score(
     problem: Problem,
     posterior: Posterior,
     applied: Values,
-    draws: list[Values],
-    folds: State | None,
+    draws: Sequence[Values],
+    held: State | None,
+    splits: dict[str, Any],
 ) -> Scored:
     """Skill is over the rows used, and takes nothing from the flux being predicted."""
-    model, rows, used = problem.model, problem.all_rows, problem.used
+    model, rows, used, trusted = problem.model, problem.all_rows, problem.used, problem.trusted
     if not model.predicts_flux:
-        return Scored({}, {}, None)
+        return Scored({}, {}, None, [], splits)
     measured = np.where(
         impossible(model.flux_column, rows[model.flux_column]), np.nan, rows[model.flux_column]
     )
-    trusted = np.where(problem.eligible, measured, np.nan)
-    spread, by_source = learn_spread(
-        model, applied, posterior.likelihood.errors, problem.table, rows, trusted, used
+    predictor = Predictor(model, applied, take(rows, trusted), problem.study.prediction.prior)
+    learnt = predictor.learn(posterior.likelihood.errors)
+    learnt, by_source = with_stand_ins(predictor, learnt, problem.table, rows, trusted)
+    parts = [(name, part) for name, split in splits.items() for part in split["parts"]]
+    refits = [
+        problem.space.values(np.array([p["value"] for p in part["parameters"].values()]))
+        for _, part in parts
+    ]
+    fluxes = predictor.predict(rows, learnt, draws, refits)
+    labels, splits = divisions(rows), {name: s | {"flux_change": 0.0} for name, s in splits.items()}
+    for (name, part), change in zip(parts, fluxes.changes, strict=True):
+        among = used & (labels[name] == part["label"])
+        moved = systematic_change(fluxes.own.flux[among], change[among])
+        splits[name]["flux_change"] = max(splits[name]["flux_change"], moved)
+    own, literature = (
+        fluxes.own,
+        FluxMethod(model, rows).plain(literature_values(model.parameters())),
     )
-    method = FluxMethod(model, rows)
-    own, _ = with_uncertainty(method, by_source["measured"], draws, rows, spread)
-    literature = method.plain(literature_values(model.parameters()))
-    held = {name: _everywhere(problem.eligible, column) for name, column in (folds or {}).items()}
 
     def scores(flux: Array, among: Array = used) -> dict[str, Any]:
         return skill(flux[among], measured[among], rows[MIDDLE][among])
 
-    def covered(low: Array, high: Array, among: Array = used) -> dict[str, float]:
+    def covered(low: Array, high: Array, among: Array) -> dict[str, float]:
         return {"coverage": coverage(low[among], high[among], measured[among])}
 
     skills = {
         "literature": scores(literature),
         "calibrated": scores(own.flux),
-        "cross_validated": scores(held["flux"]) | covered(held["low"], held["high"])
-        if held
-        else {},
+        "cross_validated": {},
     }
+    if held:
+        # Screens on the measured flux would favour or harm an interval, so they do not apply here.
+        skills["cross_validated"] = scores(held["flux"]) | covered(
+            held["low"], held["high"], trusted
+        )
+        skills["cross_validated"] |= {
+            "total_error": total_error(
+                *(x[trusted] for x in (held["flux"], measured, held["fold"]))
+            ),
+            "total_days": np.ptp(rows[TIME][trusted])
+            / np.timedelta64(1, "D")
+            / len(set(held["fold"][trusted])),
+        }
+    flux, weather = (held["flux"], held["weather"]) if held else (own.flux, fluxes.weather)
+    skills["weather_alone"] = scores(weather, used & np.isfinite(flux))
     if model.inverse:
-        skills["calibrated_untamed"] = scores(own.plain)
-    skills |= {
-        f"from_{source}": scores(p.flux) for source, p in by_source.items() if source != "measured"
-    }
+        skills["calibrated_untamed"] = scores(fluxes.plain)
+    skills |= {f"from_{source}": scores(_everywhere(trusted, f)) for source, f in by_source.items()}
     if (period := problem.reasons == HELD_OUT).any():
         skills["validation"] = scores(own.flux, period) | covered(own.low, own.high, period)
         skills["validation_literature"] = scores(literature, period)
@@ -83,10 +110,11 @@ def score(
         "flux_low": own.low,
         "flux_high": own.high,
         "flux_literature": literature,
-        "flux_cross_validated": held.get("flux", np.full(len(used), np.nan)),
-        "no_flux": own.reasons,
+        "flux_cross_validated": held["flux"] if held else np.full(len(used), np.nan),
+        "no_flux": fluxes.reasons,
     }
-    return Scored(columns, skills, spread)
+    learnt = replace(learnt, ranges=calibrated_ranges(model, problem.rows))
+    return Scored(columns, skills, learnt, predictor.prior.columns, splits)
 
 
 def predictions_table(

@@ -101,6 +101,9 @@ def simulate_tower(
             f"truth names {unknown[0]}, which is not a parameter.{did_you_mean(unknown[0], names)}"
         )
     stated = scenario.truth | (truth or {})
+    stated = {
+        name: stated[tie] for name, tie in family._former_ties.items() if tie in stated
+    } | stated
     values = {p.name: stated.get(p.name, stated.get(p.group or "", p.value)) for p in parameters}
     rng = np.random.default_rng([seed, 1, *built.scalar.name.encode()])
     return Simulated(study, observe(built, values, exact, noise, rng), values, exact)

@@ -37,6 +37,7 @@ class HeatConstants:
     a2: float = variance.A2
     c1: float = variance.C1
     c2: float = variance.C2
+    a1_unstable: float | None = None
 
 
 def direction(column: str, values: Array) -> Array:
@@ -169,5 +170,6 @@ def from_variances(
         constants.a2,
         constants.c1,
         constants.c2,
+        constants.a1_unstable,
     )
     return solved.ustar, upward * solved.flux * HEAT.flux_per_kinematic(rows["TA"], rows["PA"])

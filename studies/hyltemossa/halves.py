@@ -47,7 +47,7 @@ def predicted(table: pd.DataFrame, calibrated_on: np.ndarray) -> dict[str, float
         "total": budget["total"],
         "low": budget["low"],
         "high": budget["high"],
-        "untamed": budget["total_untamed"],
+        "error (% of gross)": 100 * errors["flux"].sum() / fluxes["measured"].abs().sum(),
         "gross (MJ/m2)": fluxes["measured"].abs().sum() * MJ_IN_A_HALF_HOUR,
         "RMSE (W/m2)": np.sqrt((errors["flux"] ** 2).mean()),
         "literature RMSE": np.sqrt((errors["literature"] ** 2).mean()),

@@ -128,23 +128,7 @@ def test_budgets_in_the_fields_units(kind, scalar, unit, per_flux_second):
     assert total.per_year == approx(total.total / 8.5 * 365.25)
 
 
-def test_a_budget_reaches_a_real_pulse_that_taming_cuts_and_says_so():
-    (table, _), result = later("gradient", scalar="o3"), fitted("gradient", scalar="o3")
-    # A gas's flux is in proportion to its gradient: for two days both are five times the usual.
-    pulse, offset = np.where(np.arange(480) // 96 == 2, 5, 1), result.parameters.applied["offset"]
-    truth = (pulse * result.predict(table).flux_untamed).sum() * 1800 * 48e-9
-    table["O3_35m"] += (pulse - 1) * (table.O3_35m - table.O3_24m - offset)
-    applied = result.apply(table)
-    whole = applied.budgets.iloc[0]
-    assert whole.total_untamed == approx(truth, rel=1e-3)
-    assert whole.low < truth < 1.1 * whole.total
-    assert any("Taming moved the total" in note for note in applied.notes)
-    cut = (applied.fluxes.flux / applied.fluxes.flux_untamed).between(0, 0.8) & (pulse > 1)
-    assert cut.sum() > 10
-    assert (applied.fluxes.flag[cut] != "").all()
-
-
-def test_a_budget_reaches_the_total_without_a_spike_that_is_beyond_taming():
+def test_a_budget_reaches_the_total_without_a_spike():
     table, _ = later("gradient", scalar="o3")
     clean = fitted("gradient", scalar="o3").apply(table).budgets.total[0]
     table.loc[table.index[24], "O3_35m"] += 300

@@ -94,10 +94,12 @@ def _with_changes(default: Parameter, stated: dict[str, Any]) -> Parameter:
     p = replace(default, **stated)
     if "prior" not in stated and {"mean", "sd"} & set(stated):
         p = replace(p, prior="normal")
-    if "prior" not in stated and p.prior == "log_uniform" and p.min <= 0:
+    elif "prior" not in stated and p.prior.startswith("log_") and p.min <= 0:
         p = replace(p, prior="uniform")
-    if p.prior != "normal" and not {"mean", "sd"} & set(stated):
-        p = replace(p, mean=None, sd=None)
+    elif "prior" not in stated and p.prior == "log_normal" and not p.min <= (p.mean or 0) <= p.max:
+        p = replace(p, prior="log_uniform")
+    if p.prior != default.prior:
+        p = replace(p, mean=stated.get("mean"), sd=stated.get("sd"))
     if "value" not in stated and p.vary and p.min < p.max:
         start = stated.get("mean", p.value)
         p = replace(p, value=start if p.min <= start <= p.max else (p.min + p.max) / 2)
@@ -115,9 +117,9 @@ def _checked(p: Parameter) -> Parameter:
             f"{place}: the start value {p.value:g} is outside its bounds, {p.min:g} to {p.max:g}. "
             "Change value, or widen min and max."
         )
-    if p.prior == "normal" and (p.mean is None or p.sd is None):
-        raise InputError(f"{place}: a normal prior needs both mean and sd. Add them.")
-    if p.prior != "normal" and (p.mean is not None or p.sd is not None):
+    if p.prior.endswith("normal") and (p.mean is None or p.sd is None):
+        raise InputError(f"{place}: a {p.prior} prior needs both mean and sd. Add them.")
+    if not p.prior.endswith("normal") and (p.mean is not None or p.sd is not None):
         raise InputError(
             f'{place}: mean and sd belong to prior = "normal". Change the prior, or remove them.'
         )
@@ -126,6 +128,6 @@ def _checked(p: Parameter) -> Parameter:
             f"{place}: the prior's mean {p.mean:g} is outside {p.min:g} to {p.max:g}. "
             "Change it, or widen min and max."
         )
-    if p.prior == "log_uniform" and p.min <= 0:
-        raise InputError(f"{place}: a log_uniform prior needs min above zero. Raise min.")
+    if p.prior.startswith("log_") and p.min <= 0:
+        raise InputError(f"{place}: a {p.prior} prior needs min above zero. Raise min.")
     return p

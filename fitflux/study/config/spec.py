@@ -13,6 +13,7 @@ from pydantic import BaseModel, ConfigDict, PrivateAttr, ValidationError
 from fitflux.errors import InputError, did_you_mean
 from fitflux.inference.settings import (
     ErrorSettings,
+    PredictionSettings,
     SamplerSettings,
     SensitivitySettings,
     ValidationSettings,
@@ -54,6 +55,7 @@ class Study(BaseModel):
     parameters: dict[str, ParameterSpec] = {}
     errors: ErrorSettings = ErrorSettings()
     sampler: SamplerSettings = SamplerSettings()
+    prediction: PredictionSettings = PredictionSettings()
     validation: ValidationSettings = ValidationSettings()
     sensitivity: SensitivitySettings = SensitivitySettings()
     compare: CompareSettings = CompareSettings()

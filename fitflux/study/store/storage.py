@@ -21,15 +21,17 @@ from fitflux.study.config.paths import located
 from fitflux.study.config.spec import Study, resolved_toml
 from fitflux.study.result import FORMAT_VERSION, Result
 from fitflux.study.store.folder import PRIVATE, SUMMARY, OutputFolder, checksum, newest
+from fitflux.study.store.migrations import migrated_study
 from fitflux.study.store.serialise import json_bytes
 from fitflux.tower.rows import MIDDLE, TIME
 from fitflux.tower.writing import csv_text, restore, table_text
 
 REPORT = "report.html"
 INPUT_TABLE = "input-table.csv"
+SCREENED_ROWS = "screened-rows.csv"
 FILES = (
     SUMMARY, REPORT, "parameters.csv", "predictions.csv", "sensitivity.csv", "posterior.nc",
-    "study.toml", "rows.csv", "details.json",
+    "study.toml", "rows.csv", SCREENED_ROWS, "details.json",
 )  # fmt: skip
 
 _SUMMARY_KEYS = ("title", "converged", "verdict", "checklist", "rows", "parameters", "skill")
@@ -65,6 +67,8 @@ def store(result: Result, report: str, folder: OutputFolder) -> None:
         # study.toml invites editing, so the study that gave the result is kept here too.
         "details.json": json_bytes(details | kept, indent=None),
     }
+    if result.screened_rows is not None:
+        files[SCREENED_ROWS] = csv_text(result.screened_rows, index=False).encode()
     sums = {name: checksum(content) for name, content in files.items()}
     # An earlier run's input table stays, since this study may be reading it.
     if INPUT_TABLE not in files and INPUT_TABLE in folder.written():
@@ -156,11 +160,12 @@ def _result(folder: Path, summary: dict[str, Any]) -> Result:
         sensitivity=opened("sensitivity.csv", _table),
         rows=opened("rows.csv", _table),
         details=details,
+        screened_rows=opened(SCREENED_ROWS, _table) if SCREENED_ROWS in summary["files"] else None,
     )
 
 
 def _study(toml: str, stated: dict[str, Any], folder: Path) -> Study:
-    sections = tomllib.loads(toml)
+    sections = migrated_study(tomllib.loads(toml))
     if "path" in (data := sections["data"]):
         # The paths were written from where the folder truly is, and not from a link to it.
         data["path"] = located(data["path"], folder.resolve(), "[data] path")

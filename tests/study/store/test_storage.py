@@ -14,10 +14,12 @@ from small_runs import QUICK, assert_same, small_study, visible
 
 import fitflux
 from fitflux import InputError
+from fitflux.evaluation.skill import skill
 from fitflux.study.store import storage
 from fitflux.study.store.folder import claimed
 
 FORMAT_1 = Path(__file__).parents[2] / "fixtures" / "result-format-1" / "gradient"
+KEPT = sorted(FORMAT_1.parents[1].glob("result-format-*/*"))
 MANUAL = Path(__file__).parents[3] / "docs" / "results.md"
 
 
@@ -150,8 +152,8 @@ def test_another_command_does_not_replace_a_results_report(out):
 
 
 def test_a_newer_format_is_refused_by_name(out):
-    (out / "summary.json").write_text('{"format_version": 2}')
-    with pytest.raises(InputError, match=r"result format 2, and fitflux .* format 1\. Upgrade"):
+    (out / "summary.json").write_text('{"format_version": 3}')
+    with pytest.raises(InputError, match=r"result format 3, and fitflux .* format 2\. Upgrade"):
         fitflux.load(out)
 
 
@@ -244,12 +246,29 @@ def test_the_kept_result_of_format_1_opens():
     assert result.summary["verdict"]["headline"] in repr(result)
 
 
-def test_the_kept_result_of_format_1_predicts_its_stored_fluxes(tmp_path):
-    result = fitflux.load(FORMAT_1)
-    columns = ["flux", "flux_low", "flux_high"]
-    stored = result.predictions[columns]
-    assert stored["flux"].notna().mean() > 0.5
-    predicted = result.predict(FORMAT_1 / "input-table.csv")[columns]
-    np.testing.assert_allclose(predicted, stored, rtol=1e-6)
-    fitflux.save(result, tmp_path)
+@pytest.mark.parametrize("folder", KEPT, ids=lambda path: f"{path.parent.name}-{path.name}")
+def test_a_kept_result_opens_whole_and_applies(folder, tmp_path):
+    result = fitflux.load(folder)
+    stored = json.loads((folder / "summary.json").read_bytes())
+    assert result.summary == {key: value for key, value in stored.items() if key != "files"}
+    store(result, tmp_path)
+    again = fitflux.load(tmp_path)
+    assert_same(again, result)
+    if not result.summary["skill"]:
+        return
+    fluxes = again.predict(folder / "input-table.csv", columns={})
+    used, before = result.predictions["used"], result.predictions
+    bare = skill(
+        *(x[used].to_numpy() for x in (fluxes.flux_untamed, before.measured, before.index))
+    )
+    scores = result.summary["skill"]
+    assert bare["mae"] == pytest.approx(
+        scores.get("calibrated_untamed", scores["calibrated"])["mae"]
+    )
+    assert (fluxes.flux - before.measured)[used].abs().mean() < 1.02 * scores["calibrated"]["mae"]
+    assert 0.85 < before.measured.between(fluxes.flux_low, fluxes.flux_high)[used].mean() < 0.97
+
+
+def test_a_kept_result_of_format_1_draws_its_report(tmp_path):
+    fitflux.save(result := fitflux.load(FORMAT_1), tmp_path)
     assert result.summary["title"] in (tmp_path / "report.html").read_text(encoding="utf-8")
