@@ -193,7 +193,7 @@ def sensitivity(
         if data is None:
             rows = {str(name): column.to_numpy() for name, column in source.rows.items()}
         else:
-            table = source._data.read_another(data, {})
+            table = source._data.read_another(data, {}, source.study.site)
             model.check_table(table)
             # The calibration's dates say nothing of these data.
             anytime = study.updated(data=None, validation=None)

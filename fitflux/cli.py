@@ -117,7 +117,8 @@ def _read_files(files: list[Path]) -> "pd.DataFrame":
         from fitflux.study.config.messages import blaming
 
         with blaming(files[0]):
-            return fitflux.Study.load(files[0]).data.read()
+            study = fitflux.Study.load(files[0])
+            return study.data.read(site=study.site)
     try:
         return fitflux.read(files)
     except InputError as error:

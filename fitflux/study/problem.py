@@ -207,7 +207,7 @@ def prepare(study: Study, data: Any = None, *, need_flux: bool = True) -> Proble
 
 def _table(study: Study, model: Model, data: Any) -> pd.DataFrame:
     if data is not None or study.data.path or model.predicts_flux or model.needs().drivers:
-        return study.data.read(data)
+        return study.data.read(data, study.site)
     return pd.DataFrame(index=pd.DatetimeIndex([], name=TIME))
 
 

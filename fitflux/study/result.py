@@ -114,7 +114,7 @@ class Result:
                 " study."
             )
         space, points = build_space(self.study, model), self.points()
-        table = self._data.read_another(data, reading)
+        table = self._data.read_another(data, reading, self.study.site)
         draws = [space.values(point) for point in some_draws(points)]
         frame = pd.concat([self.rows, self.screened_rows]).sort_values(TIME)
         rows = {str(name): column.to_numpy() for name, column in frame.items()}

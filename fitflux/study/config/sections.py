@@ -13,6 +13,7 @@ from fitflux.models.parameter import Parameter, Prior
 from fitflux.readers.reading import read
 from fitflux.readers.rereading import is_indexed_as_a_table, outstanding
 from fitflux.readers.spec import ColumnSpec, FileSpec, TimeSpec
+from fitflux.tower.site import Site
 
 
 class Data(FileSpec):
@@ -32,23 +33,29 @@ class Data(FileSpec):
             raise InputError('[data] path is missing. Add path = "your file" under [data].')
         return self.path
 
-    def read(self, source: Any = None) -> pd.DataFrame:
-        """The tower table of ``path``, or of another source."""
+    def read(self, source: Any = None, site: Site | None = None) -> pd.DataFrame:
+        """The tower table of ``path``, or of another source, on the clock of the ``site``."""
+        options, facts = self.reading_options(), _facts(site)
         if is_indexed_as_a_table(source):
-            return read(source, **outstanding(source, self.reading_options()))
+            return read(source, **outstanding(source, options), **facts)
         if isinstance(source, list | tuple) and any(map(is_indexed_as_a_table, source)):
-            return read([self.read(part) for part in source])
-        return read(self.files() if source is None else source, **self.reading_options())
+            return read([self.read(part, site) for part in source])
+        return read(self.files() if source is None else source, **options, **facts)
 
-    def read_another(self, source: Any, options: dict[str, Any]) -> pd.DataFrame:
+    def read_another(self, source: Any, options: dict[str, Any], site: Site) -> pd.DataFrame:
         """Another file like the study's, though it may lack some of the mapped columns."""
         if options:
-            return read(source, **options)
+            return read(source, **_facts(site) | options)
         try:
-            return self.read(source)
+            return self.read(source, site)
         except AbsentColumnError as absent:
             others = {name: spec for name, spec in self.columns.items() if name != absent.name}
-            return self.model_copy(update={"columns": others}).read_another(source, {})
+            return self.model_copy(update={"columns": others}).read_another(source, {}, site)
+
+
+def _facts(site: Site | None) -> dict[str, Any]:
+    """The keywords of `read` that ``[site]`` gives."""
+    return {"utc_offset": site.utc_offset, "elevation": site.elevation} if site else {}
 
 
 class ParameterSpec(BaseModel):
