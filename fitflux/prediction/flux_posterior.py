@@ -92,7 +92,9 @@ def gain_evidence(grid: Grid, likelihood: Array, prior: Expectation, clearness: 
     ``clearness`` is the squared ratio of a row's signal to its error. Errors last too, so a signal
     that is lost in them says little of a spell.
     """
-    each = np.array([(likelihood * grid.student(*scaled(prior, g))[0]).sum(axis=0) for g in GAINS])
+    # Small factors share one scale. Otherwise quiet responses would vote for the narrowest prior.
+    priors = [scaled(prior, g) if g > 1 else (prior.centre * g, prior.scale) for g in GAINS]
+    each = np.array([(likelihood * grid.student(*one)[0]).sum(axis=0) for one in priors])
     flat = _openness(clearness) * likelihood.mean(axis=0)
     unforeseen = flat + (1 - _openness(clearness)) * each[GAINS == 1]
     evidence = np.log(np.vstack([each + _UNFORESEEN * flat, unforeseen]))
