@@ -6,7 +6,7 @@ import pickle
 import threading
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import closing
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import lru_cache
 from pathlib import Path
 from typing import Any
@@ -17,6 +17,7 @@ from fitflux import __version__, api
 from fitflux.batch import cluster
 from fitflux.batch.grid import read_grid
 from fitflux.batch.members import Member, Sources, failure_rows, members, result_rows, table_of
+from fitflux.batch.ranking import conclusion, ranking
 from fitflux.console import printable
 from fitflux.errors import InputError
 from fitflux.models.registry import register
@@ -32,8 +33,8 @@ from fitflux.study.store.folder import PRIVATE, claimed, record, wait_until_free
 from fitflux.study.store.serialise import json_bytes
 from fitflux.tower.writing import csv_text, write_whole
 
-_MARKER, _TABLE = "batch.json", "batch.csv"
-_FILES = (_MARKER, _TABLE, storage.REPORT)
+_MARKER, _TABLE, _RANKING = "batch.json", "batch.csv", "ranking.csv"
+_FILES = (_MARKER, _TABLE, _RANKING, storage.REPORT)
 _STAMP = Path(PRIVATE, "made-from.json")
 _SHOWN = ["study", "parameter", "median", "low", "high", "unit", "verdict", "status"]
 # Dask cannot stop a running task, so one from an interrupted batch may still hold its folder.
@@ -56,11 +57,14 @@ class Batch:
         batch.csv: a row for each constant of each study, and one for a study that failed.
     reused : list of str
         The studies whose results were already up to date.
+    ranking : DataFrame
+        ranking.csv: the converged studies that predict the same record, by held-out error.
     """
 
     folder: Path
     table: pd.DataFrame
     reused: list[str]
+    ranking: pd.DataFrame = field(default_factory=lambda: ranking([]))
 
     @property
     def failed(self) -> dict[str, str]:
@@ -83,6 +87,7 @@ class Batch:
             fitted.to_string(index=False, float_format="{:.4g}".format, max_rows=120)
             if len(fitted)
             else "",
+            "\n".join(f"{label}: {said}" for label, said, _ in _rankings(self)),
             "\n".join(f"{name} failed: {message}" for name, message in self.failed.items()),
             f"The table is {self.folder / _TABLE}, and the plot {self.folder / storage.REPORT}.",
         ]
@@ -154,7 +159,9 @@ def fit_batch(
     batch = members(studies, read_grid(grid), _FILES)
     with progress_line(progress) as say, claimed(out, _FILES, _MARKER) as folder:
         rows, reused = _fit_all(batch, folder.path.absolute(), scheduler, workers, say)
-        done = Batch(folder.path, table_of(batch, rows), reused)
+        table = table_of(batch, rows)
+        converged = table.loc[table["status"] == "converged", "study"].unique()
+        done = Batch(folder.path, table, reused, ranking(folder.path / name for name in converged))
         folder.commit(_files(done))
     return done
 
@@ -270,6 +277,12 @@ def _fit(task: _Task) -> Rows:
     return result_rows(result.summary)
 
 
+def _rankings(done: Batch) -> list[tuple[str, str, pd.DataFrame]]:
+    """Each record's label, what its ranking shows, and its rows."""
+    records = done.ranking.groupby("record", sort=False)
+    return [(str(label), conclusion(ranked), ranked) for label, ranked in records]
+
+
 def _files(done: Batch) -> dict[str, bytes]:
     from fitflux.report.forest import render
 
@@ -283,6 +296,7 @@ def _files(done: Batch) -> dict[str, bytes]:
     }
     return {
         _TABLE: csv_text(done.table, index=False).encode(),
-        storage.REPORT: render(done.table).encode(),
+        _RANKING: csv_text(done.ranking, index=False).encode(),
+        storage.REPORT: render(done.table, _rankings(done)).encode(),
         _MARKER: json_bytes(marker),
     }

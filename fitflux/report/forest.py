@@ -1,11 +1,13 @@
 """The page of a batch: a forest plot of each constant across the studies."""
 
 import gc
+from collections.abc import Iterable
 from typing import Any
 
 import pandas as pd
 from matplotlib.axes import Axes
 
+from fitflux.models.diagnostics import Table
 from fitflux.report import canvas, numbers
 from fitflux.report.blocks import Image, Picture
 from fitflux.report.templating import render_template
@@ -16,8 +18,8 @@ _ROW_INCHES, _CHARACTER_INCHES, _LONGEST_NAME = 0.24, 0.075, 34
 _NOTE_INCHES, _PLOT_INCHES = 0.55, 2.3
 
 
-def render(table: pd.DataFrame) -> str:
-    """From the table of a batch."""
+def render(table: pd.DataFrame, rankings: Iterable[tuple[str, str, pd.DataFrame]] = ()) -> str:
+    """From the table of a batch, and for each ranked record its label, conclusion and rows."""
     fitted = table[table["status"] != "failed"]
     # A name means another thing in another model, and an offset has its scalar's unit.
     groups = fitted.groupby(["kind", "parameter", "unit"], sort=False)
@@ -31,7 +33,23 @@ def render(table: pd.DataFrame) -> str:
         counts=studies["status"].value_counts().to_dict(),
         pictures=[Picture(f"Model: {kind}", "", drawn) for kind, drawn in images.items()],
         studies=studies.itertuples(),
+        rankings=[(said, _ranking_table(label, ranked)) for label, said, ranked in rankings],
     )
+
+
+def _ranking_table(label: str, ranked: pd.DataFrame) -> Table:
+    unit, rows, blocks = ranked[["unit", "rows", "blocks"]].iloc[0]
+    headings = {
+        "study": "study",
+        "mae": f"mean absolute error ({unit})",
+        "difference": "more than the best",
+        "low": "low",
+        "high": "high",
+        "verdict": "verdict",
+    }
+    records = ranked[list(headings)].rename(columns=headings).to_dict("records")
+    records[0] |= dict.fromkeys(("more than the best", "low", "high"))
+    return Table(label, f"Over {rows} shared rows, in {blocks} blocks of time.", records)
 
 
 def _images(rows: pd.DataFrame, name: str, unit: str) -> list[Image]:

@@ -13,7 +13,7 @@ from fitflux.tower.rows import MIDDLE, TIME, Rows
 from fitflux.tower.screens import Rule, first_reasons
 
 HELD_OUT = "validation period"
-_OUTSIDE = "outside the period"
+OUTSIDE = "outside the period"
 _FEWEST_ROWS = 12
 _Tests = list[tuple[str, Array]]
 
@@ -24,7 +24,7 @@ def sort_rows(
     """Each row's first reason to be dropped, and whether it is complete and in the period."""
     count, period = len(rows[TIME]), study.validation
     before = [
-        (_OUTSIDE, ~_between(rows, study.data.start, study.data.end, "data")),
+        (OUTSIDE, ~_between(rows, study.data.start, study.data.end, "data")),
         *unusable(rows, required),
     ]
     with np.errstate(all="ignore"):
@@ -72,8 +72,8 @@ def _too_few(reasons: Array, order: list[str], rules: list[Rule]) -> InputError:
             f"the data have {left} rows, and a fit needs {_FEWEST_ROWS}. Supply a longer record."
         )
     culprit = max(counts, key=lambda name: counts[name]) if left else list(counts)[-1]
-    if culprit in (_OUTSIDE, HELD_OUT):
-        cure = f"Check start and end in [{'data' if culprit == _OUTSIDE else 'validation'}]."
+    if culprit in (OUTSIDE, HELD_OUT):
+        cure = f"Check start and end in [{'data' if culprit == OUTSIDE else 'validation'}]."
     elif any(rule.name == culprit for rule in rules):
         cure = f"Loosen [screen] {culprit}, or turn it off."
     elif culprit.endswith("undefined"):
