@@ -15,7 +15,7 @@ from fitflux.tower.derived_columns import DerivedColumns, origin_of, period_of
 from fitflux.tower.rows import MIDDLE, Rows
 
 # In mm. A fit interpolates between these, which spares it a run through the record at each step.
-SIZES = (10, 20, 40, 80, 160, 320, 640, 1280)
+SIZES = (10, 14, 20, 28, 40, 57, 80, 113, 160, 226, 320, 453, 640, 905, 1280)
 COLUMNS = tuple(f"BUCKET_{size}mm" for size in SIZES)
 # The potential evaporation (mm d⁻¹) and air temperature (°C) of a file that tells neither.
 _TYPICAL_DEMAND, _TYPICAL_TA = 3.0, 15.0

@@ -82,7 +82,7 @@ class Exchange:
             parameters.append(
                 scheme.resistance("r_m", gas.mesophyll_resistance, meaning, remedy, vary=False)
             )
-        parameters += scheme.surface_parameters() if gas else []
+        parameters += [*scheme.surface_parameters(), *self.transport.parameters()] if gas else []
         return [*parameters, *_EMISSION_POTENTIALS * self.both_ways, *self.plant.parameters()]
 
     def surface(self, rows: Rows) -> Surface:
@@ -99,7 +99,9 @@ class Exchange:
             moles = self.scalar.flux_per_kinematic(rows["TA"], rows["PA"])
             both_ways = rows["NH3"] * moles, per_gamma * 1000 / MOLAR_MASS["NH3"]
         days, swc = self.plant.days(rows), rows.get("SWC")
-        return Surface(weather, stomata, air, days, swc, evaporation, both_ways)
+        return Surface(
+            weather, stomata, air, self.transport.daytime(rows), days, swc, evaporation, both_ways
+        )
 
     def _weather(self, rows: Rows) -> Weather:
         options, absent = self.options, np.full(len(rows["RH"]), np.nan)
@@ -129,14 +131,19 @@ class Exchange:
         return VISIBLE_SHARE * shortwave, shortwave
 
     def conductances(self, values: Values, surface: Surface) -> canopy.Conductances:
-        """The three paths (m s⁻¹). Water vapour has the stomata alone."""
-        stress, green = self.plant.factors(values, surface)
-        stomatal = self._stomatal(values, surface, stress)
+        """The three paths (m s⁻¹). Water vapour has the stomata, and with a season the ground."""
+        factors = self.plant.factors(values, surface)
+        stomatal = self._stomatal(values, surface, factors.stomata)
         if not self.gas:
-            return canopy.Conductances(stomatal, 0.0, 0.0)
-        if surface.days and self.plant.season:
-            green = np.take(green, surface.days.of_row, axis=-1)
-        paths = stomatal, *self.scheme.surfaces(values, surface.weather, green)
+            water = 1.0 if factors.ground is None else factors.ground
+            ground = water * (1 / values["r_ground"]) if self.plant.season else 0.0
+            return canopy.Conductances(stomatal, 0.0, ground)
+        green = 1.0 if factors.leaf_area is None else factors.leaf_area
+        cuticular, soil = self.scheme.surfaces(values, surface.weather, green)
+        if surface.daytime is not None:
+            mixing = np.exp(values["b_mixing"] * surface.daytime)
+            cuticular, soil = cuticular * mixing, soil * mixing
+        paths = stomatal, cuticular, soil
         if self.scheme.limits:
             total, (least, greatest) = paths[0] + paths[1] + paths[2], self.scheme.limits
             if (total > 1 / least).any() or (total < 1 / greatest).any():
@@ -168,7 +175,8 @@ class Exchange:
         """LE (W m⁻²), ammonia's flux both ways (nmol m⁻² s⁻¹), or else Vd (cm s⁻¹)."""
         paths = self.conductances(values, surface)
         if not self.gas:
-            return np.asarray(canopy.penman_monteith(paths.stomatal, *surface.evaporation))
+            total = paths.stomatal + paths.soil if self.plant.season else paths.stomatal
+            return np.asarray(canopy.penman_monteith(total, *surface.evaporation))
         if self.both_ways:
             among_leaves, _ = self._concentrations(values, surface, paths)
             return np.asarray((among_leaves - surface.ammonia[0]) / surface.air)

@@ -127,7 +127,7 @@ def notes(source: str, rows: Rows) -> list[str]:
     replaced = rows[REPLACED] > 0
     wet = int((replaced & (rows[WET_SHARE] > _WET)).sum())
     wild, negative = int(replaced.sum()) - wet, int((rows[CONDUCTANCE] < 0).sum())
-    said = [f"The stomatal conductance is {source}."]
+    said = [f"The stomatal conductance is {source}{', that of water vapour' * (source == 'GS')}."]
     if source == "LE":
         said = [
             "The stomatal conductance is from LE, by the inverted Penman-Monteith equation. It "

@@ -131,7 +131,8 @@ class BigLeaf(Model):
             return recipes | dict.fromkeys((own.CONDUCTANCE, own.USUAL, own.REPLACED), conductance)
         if exchange.plant.stressed:
             return recipes | dict.fromkeys(bucket.COLUMNS, bucket.buckets)
-        return recipes | {residuals.SOIL_WATER: residuals.soil_water}
+        unused = partial(residuals.unused_columns, exchange.as_published)
+        return recipes | {residuals.SOIL_WATER: unused}
 
     def default_screen(self) -> dict[str, Any]:
         drivers = self.exchange.transport.drivers
@@ -176,7 +177,7 @@ class BigLeaf(Model):
         return self.exchange.surface(rows)
 
     def conductances(self, values: Values, surface: Surface) -> canopy.Conductances:
-        """The three paths (m s⁻¹). Water vapour has the stomata alone."""
+        """The three paths (m s⁻¹)."""
         return self.exchange.conductances(values, surface)
 
     def expected(self, values: Values, prepared: Surface) -> list[Array]:

@@ -84,6 +84,8 @@ def shares_table(model: Model, exchange: Exchange, fitted: Fitted, surface: Surf
     caption = "Over the rows used, with 90 % intervals. Wet leaves count as cuticle."
     if exchange.both_ways:
         caption += " Shares are of the paths' sizes added up, and positive for emission."
+    if exchange.options.measured_stomata:
+        caption += " The intervals take the measured stomatal conductance to be free of bias."
     caption += (
         " One flux above the canopy hardly tells cuticle from soil: their split rests on the "
         "scheme, and on the soil's constants, whether held or fitted."

@@ -1,5 +1,7 @@
 """The leaves' season and the soil's water, as factors on the canopy."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from fitflux.arrays import Array, Numeric
@@ -31,6 +33,21 @@ def water_options(columns: DerivedColumns, options: BigLeafOptions) -> dict[str,
         return {"water_source": source}
     low, high = np.nanquantile(swc, [0.01, 0.99])
     return {"water_source": source, "swc_range": (float(np.floor(low)), float(np.floor(high) + 1))}
+
+
+class Factors(NamedTuple):
+    """On the stomata in their open rows, on the leaf area, and on the ground's evaporation.
+
+    None stands for 1, and for a factor that nothing will ask for.
+    """
+
+    stomata: Array | None
+    leaf_area: Array | None
+    ground: Array | None
+
+
+def _product(first: Array | None, second: Array | None) -> Array | None:
+    return second if first is None else first if second is None else first * second
 
 
 class Plant:
@@ -66,7 +83,7 @@ class Plant:
                     prior="normal", mean=day, sd=70, remedy=remedy,
                 ),
                 Parameter(
-                    f"leaf_{name}_days", 30, 3, 200, "d",
+                    f"leaf_{name}_days", 30, 7, 90, "d",
                     "how long that takes, from a tenth to nine tenths",
                     prior="log_normal", mean=30, sd=0.8, remedy=remedy,
                 ),
@@ -75,7 +92,12 @@ class Plant:
             "leafless", 0.15, 0, 1, "", "the share of the canopy that is active out of season",
             remedy="a record that spans the winter",
         )  # fmt: skip
-        return [*parameters, leafless]
+        # Without it, a leafless forest's evaporation would be taken for leaves.
+        ground = Parameter(
+            "r_ground", 1000, 30, 1e5, "s m⁻¹", "the ground's resistance to evaporation",
+            prior="log_normal", mean=1000, sd=1.5, remedy="a record that spans the winter",
+        )  # fmt: skip
+        return [*parameters, leafless, *[ground] * (self.options.scalar == "h2o")]
 
     def _bucket(self) -> list[Parameter]:
         if not self.bucket:
@@ -88,7 +110,7 @@ class Plant:
                 prior="log_normal", mean=120, sd=1.0, remedy=remedy,
             ),
             Parameter(
-                "critical_fullness", 0.6, 0.05, 1, "", "the fullness below which stomata close",
+                "critical_fullness", 0.8, 0.05, 1, "", "the fullness below which stomata close",
                 remedy=remedy,
             ),
         ]  # fmt: skip
@@ -143,20 +165,24 @@ class Plant:
         fullness = bucket.fullness(values["bucket_size"], surface.days.buckets)
         return np.asarray(vegetation.water_stress(fullness, 0.0, values["critical_fullness"]))
 
-    def factors(self, values: Values, surface: Surface) -> tuple[Array | None, Numeric]:
-        """The factor on the stomata in their open rows, if any, and each day's green share."""
-        days, rows = surface.days, surface.stomata.rows
-        green = self.green(values, days.day_of_year) if days and self.season else 1.0
+    def factors(self, values: Values, surface: Surface) -> Factors:
+        days = surface.days
+        green = self.green(values, days.day_of_year) if days and self.season else None
+        watered = self.watered(values, surface) if self.stressed else None
+
+        def by_row(daily: Array | None, rows: Array | slice = slice(None)) -> Array | None:
+            return np.take(daily, days.of_row[rows], -1) if days and daily is not None else None
+
+        rows = surface.stomata.rows
         if self.options.measured_stomata:
-            return None, green
-        stress = None
-        if days:
-            daily = green * self.watered(values, surface) if self.bucket else green
-            stress = np.take(daily, days.of_row[rows], axis=-1)
-        if self.swc and not self.bucket:
-            watered = np.take(self.watered(values, surface), rows, axis=-1)
-            stress = watered if stress is None else stress * watered
-        return stress, green
+            stomata = None
+        elif self.bucket:
+            stomata = by_row(_product(green, watered), rows)
+        else:
+            stomata = _product(by_row(green, rows), None if watered is None else watered[..., rows])
+        if self.options.scalar != "h2o":
+            return Factors(stomata, by_row(green), None)
+        return Factors(stomata, None, by_row(watered) if self.bucket and self.season else watered)
 
     def notes(self) -> list[str]:
         notes = []

@@ -10,7 +10,7 @@ from fitflux.models.big_leaf.plant import day_of_year
 from fitflux.models.big_leaf.surface import Surface
 from fitflux.models.diagnostics import Fitted
 from fitflux.physics.vegetation import DAYS_IN_A_YEAR
-from fitflux.tower.derived_columns import DerivedColumns
+from fitflux.tower.derived_columns import DerivedColumns, has
 from fitflux.tower.rows import MIDDLE, Rows
 
 # SWC, or else the fullness of a middling bucket.
@@ -20,8 +20,13 @@ _FEWEST_DAYS, _DAYS_FOR_A_SEASON = 30, 100
 _CHANCE, _LEAST_EFFECT = 0.003, 0.06
 
 
-def soil_water(columns: DerivedColumns) -> Rows:
-    """The fit does not use it, so what was read for it goes into no note and no warning."""
+def unused_columns(as_published: bool, columns: DerivedColumns) -> Rows:
+    """Soil water for `suggestions`. The fit does not use it, so it brings no note or warning."""
+    if as_published and has(columns.table, "LEAF_WET"):
+        columns.say(
+            "The file has LEAF_WET, but the paper's model goes by humidity. To use the sensor, add "
+            'wetness = "sensor" to [model].'
+        )
     apart = DerivedColumns(columns.table, columns.site)
     if np.isfinite(swc := apart.values("SWC")).mean() > 0.5:
         return {SOIL_WATER: swc}
@@ -51,7 +56,7 @@ def suggestions(exchange: Exchange, fitted: Fitted, surface: Surface, observed: 
         dryness = np.minimum(daily - np.quantile(daily, 0.75), 0.0)
         # Only a flux that falls short on a dry soil is water stress.
         if np.cov(dryness * weight, error)[0, 1] > 0:
-            patterns["soil_water"] = [dryness]
+            patterns["soil_water"] = [dryness, np.minimum(daily - np.quantile(daily, 0.35), 0.0)]
     words = {
         "season": "The residuals follow the season",
         "soil_water": "The measured flux falls short of the model's in dry spells",

@@ -54,6 +54,7 @@ class Surface:
     weather: Weather
     stomata: OpenStomata
     air: Numeric
+    daytime: Array | None = None
     days: Days | None = None
     swc: Array | None = None
     # For water vapour, the arguments of Penman-Monteith after the conductance.

@@ -6,14 +6,17 @@ from fitflux.arrays import Array, Numeric
 from fitflux.errors import InputError
 from fitflux.models.big_leaf.land_cover import LandCover
 from fitflux.models.big_leaf.options import BigLeafOptions
+from fitflux.models.parameter import Parameter
 from fitflux.physics import air, canopy, gradient
 from fitflux.physics.constants import ZERO_CELSIUS
 from fitflux.physics.stability import FUNCTION_SETS
 from fitflux.tower.derived_columns import DerivedColumns
-from fitflux.tower.rows import STABILITY_COLUMNS, Rows, inverse_length
+from fitflux.tower.rows import STABILITY_COLUMNS, Rows, hour_of_day, inverse_length
 from fitflux.tower.scalars import HEAT
 from fitflux.tower.site import Site
 
+# The hour at which turbulence is taken to peak, where it is not measured.
+_MOST_MIXING = 12.5
 _DRIVERS = {
     "stability": STABILITY_COLUMNS,
     "wind": ("USTAR", "WS"),
@@ -56,6 +59,23 @@ class Transport:
                 f"{site.d + site.z0:.4g} m. Correct it, or the displacement or the roughness."
             )
         return height
+
+    def parameters(self) -> list[Parameter]:
+        """Without u*, a daily cycle stands for the turbulence that cuticles and ground feel."""
+        if self.method != "typical":
+            return []
+        return [
+            Parameter(
+                "b_mixing", 0.0, -1, 3, "", "the daily cycle of non-stomatal uptake",
+                literature=0.0, prior="normal", mean=0.5, sd=0.7, remedy="a measured u*",
+            )
+        ]  # fmt: skip
+
+    def daytime(self, rows: Rows) -> Array | None:
+        """For `parameters`: 1 just after noon, and −1 twelve hours from then."""
+        if self.method != "typical":
+            return None
+        return np.cos(2 * np.pi * (hour_of_day(rows) - _MOST_MIXING) / 24)
 
     def ustar(self, rows: Rows) -> Numeric:
         return self.cover.ustar if self.method == "typical" else rows["USTAR"]

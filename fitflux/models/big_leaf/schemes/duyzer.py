@@ -108,9 +108,9 @@ class Duyzer(Scheme):
         r_cut, r_wet = values["r_cut"], values.get("r_wet", self.resistances["r_wet"])
         if "b_rh" in values:
             r_cut = r_cut * np.exp(values["b_rh"] * (_USUAL_RH - weather.rh))
-        lai = weather.lai * green
-        in_canopy = canopy.in_canopy_resistance(lai, weather.ustar, self.options.in_canopy_height)
-        return (
-            canopy.cuticular_conductance(lai, r_cut, weather.wet, r_wet),
-            canopy.soil_conductance(in_canopy, values["r_soil"]),
-        )
+        w, height = weather, self.options.in_canopy_height
+        cuticular = canopy.cuticular_conductance(w.lai, r_cut, w.wet, r_wet)
+        in_canopy = canopy.in_canopy_resistance(w.lai, w.ustar, height)
+        if np.ndim(green):
+            cuticular, in_canopy = cuticular * green, in_canopy * green
+        return cuticular, canopy.soil_conductance(in_canopy, values["r_soil"])
