@@ -73,5 +73,10 @@ def test_that_check_can_fail(code):
     assert families_named(ast.parse(code)) == {"mgm"}
 
 
+def test_every_package_says_what_it_is_for():
+    packages = {file: tree for file, tree in SOURCES.items() if file.endswith("__init__.py")}
+    assert [file for file, tree in packages.items() if not ast.get_docstring(tree)] == []
+
+
 def test_every_public_name_can_be_imported():
     assert [getattr(fitflux, name).__name__ for name in fitflux.__all__] == fitflux.__all__

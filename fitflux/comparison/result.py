@@ -1,7 +1,7 @@
 """A finished comparison, as tables and as files."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypedDict
 
 import pandas as pd
 
@@ -9,6 +9,7 @@ from fitflux.console import printable
 from fitflux.models.diagnostics import Figure
 from fitflux.study.store.folder import OutputFolder
 from fitflux.study.store.serialise import json_bytes
+from fitflux.study.summary import RowCounts
 from fitflux.tower.writing import csv_text
 
 FORMAT_VERSION = 1
@@ -26,6 +27,30 @@ _TABLES = {
 }
 FILES = (MARKER, REPORT, *_TABLES)
 _SHOWN = ["median", "trimmed_mean", "ratio", "ratio_low", "ratio_high", "median_ratio", "mae", "r"]
+
+
+class ComparisonFacts(TypedDict):
+    format_version: int
+    title: str
+    scalar: str
+    concentration_unit: str
+    quantity: str
+    unit: str
+    simulated: bool
+    rows: RowCounts
+    screen: dict[str, Any]
+    left_out: dict[str, str]
+    warnings: list[str]
+    notes: list[str]
+    versions: dict[str, str]
+
+
+class ComparisonSummary(ComparisonFacts):
+    """comparison.json. These three hold the rows of the tables."""
+
+    methods: dict[str, dict[str, Any]]
+    tests: list[dict[str, Any]]
+    nox: dict[str, Any] | None
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -55,7 +80,7 @@ class Comparison:
         For the report. It may change from release to release.
     """
 
-    summary: dict[str, Any]
+    summary: ComparisonSummary
     statistics: pd.DataFrame
     fluxes: pd.DataFrame
     daily: pd.DataFrame
@@ -101,4 +126,4 @@ def store(comparison: Comparison, report: str, folder: OutputFolder) -> None:
     for name, attribute in _TABLES.items():
         table = getattr(comparison, attribute)
         files[name] = csv_text(table, index=any(table.index.names)).encode()
-    folder.commit(files | {MARKER: json_bytes(comparison.summary | {"files": sorted(FILES)})})
+    folder.commit(files | {MARKER: json_bytes({**comparison.summary, "files": sorted(FILES)})})

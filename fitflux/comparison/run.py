@@ -15,7 +15,7 @@ from fitflux.comparison import assumptions, methods, summaries
 from fitflux.comparison.methods import Estimate
 from fitflux.comparison.nox import has_nitrogen_oxides, nox_budget
 from fitflux.comparison.phi import FEWEST_ROWS
-from fitflux.comparison.result import FORMAT_VERSION, Comparison
+from fitflux.comparison.result import FORMAT_VERSION, Comparison, ComparisonFacts, ComparisonSummary
 from fitflux.comparison.summaries import MEASURED
 from fitflux.comparison.tower import Tower, UnsupportedError
 from fitflux.errors import InputError
@@ -126,10 +126,11 @@ class _Run:
         nox_table = (
             nox.table if nox else pd.DataFrame(columns=["quantity", "unit", "value", "low", "high"])
         )
-        summary = self.summary(statistics, times[used]) | {
+        summary: ComparisonSummary = {
+            **self.summary(statistics, times[used]),
             "methods": statistics.to_dict("index"),
             "tests": records,
-            "nox": nox and nox.about | {"budget": nox.table.to_dict("records")},
+            "nox": nox.about | {"budget": nox.table.to_dict("records")} if nox else None,
         }
         bins = [(s.label, *point) for s in phi for point in np.array([s.x, s.y, s.low, s.high]).T]
         return Comparison(
@@ -157,7 +158,7 @@ class _Run:
         )
         return summaries.profile_cycle(levels, hour_of_day(rows), before, self.used & before)
 
-    def summary(self, statistics: pd.DataFrame, times: pd.DatetimeIndex) -> dict[str, Any]:
+    def summary(self, statistics: pd.DataFrame, times: pd.DatetimeIndex) -> ComparisonFacts:
         tower, problem = self.tower, self.tower.problem
         warnings = findings(tower.table, tower.study, tower.derived.sources)
         # A method's own screen is counted as "method: screen".

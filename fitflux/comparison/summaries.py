@@ -29,7 +29,7 @@ def statistics(values: pd.DataFrame, middles: Array, block_days: float | None) -
     table["trimmed_mean"] = means[0]
     table[["ratio", "ratio_low", "ratio_high"]] = ratios.T
     scores = [skill(column, values[MEASURED].to_numpy(), middles) for column in columns]
-    table[list(_SCORES)] = [[score[name] for name in _SCORES] for score in scores]
+    table[list(_SCORES)] = pd.DataFrame(scores)[list(_SCORES)].to_numpy()
     return table.rename_axis("method")
 
 

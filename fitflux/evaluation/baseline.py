@@ -3,6 +3,7 @@
 import numpy as np
 
 from fitflux.arrays import Array
+from fitflux.evaluation.records import Baselines
 from fitflux.physics.robust import trimmed_mean
 from fitflux.tower.rows import MIDDLE, Rows, hour_of_day
 from fitflux.tower.site import Site
@@ -53,9 +54,12 @@ class Baseline:
         with np.errstate(all="ignore"):
             return 100 * (self._statistics(outcome) / self._own - 1)
 
-    def about(self) -> dict[str, float | list[str]]:
+    def about(self) -> Baselines:
         """The four baselines by name, and the names of those that are ``magnitudes``."""
         names = ("median", "trimmed_mean", "day", "night")
         both = [self.magnitude, self.magnitude, *(both for _, both in self._parts)]
         magnitudes = [name for name, is_one in zip(names, both, strict=True) if is_one]
-        return {**dict(zip(names, self._own.tolist(), strict=True)), "magnitudes": magnitudes}
+        median, mean, day, night = self._own.tolist()
+        return Baselines(
+            median=median, trimmed_mean=mean, day=day, night=night, magnitudes=magnitudes
+        )

@@ -20,6 +20,8 @@ class Scores(TypedDict):
 class Skill(Scores):
     daily: Scores
     coverage: NotRequired[float | None]
+    total_error: NotRequired[float | None]
+    total_days: NotRequired[float]
 
 
 class PartEstimate(TypedDict):
@@ -37,6 +39,7 @@ class Part(TypedDict):
 class Split(TypedDict):
     parts: list[Part]
     p: dict[str, float]
+    flux_change: NotRequired[float | None]
 
 
 class Baselines(TypedDict, total=False):

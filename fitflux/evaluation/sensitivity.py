@@ -12,6 +12,7 @@ from scipy.stats import rankdata
 from fitflux.arrays import Array
 from fitflux.errors import InputError
 from fitflux.evaluation.baseline import Baseline
+from fitflux.evaluation.records import SensitivityAbout
 from fitflux.evaluation.sobol import sobol_indices
 from fitflux.evaluation.sobol_ranges import prior_quantiles
 from fitflux.inference.settings import SensitivitySettings
@@ -39,7 +40,7 @@ class Sensitivity:
     """Changes in ``table`` are per cent of the baselines in ``about``."""
 
     table: pd.DataFrame
-    about: dict[str, Any]
+    about: SensitivityAbout
     figures: list[Figure]
 
 
@@ -253,7 +254,7 @@ def sensitivity(
     if settings.sobol and space.ndim:
         analysis.sobol(draws, settings.sobol, seed)
     quantity, unit, _ = model.reported_as(rows)
-    about = {
+    about: SensitivityAbout = {
         "quantity": quantity,
         "unit": unit,
         **analysis.baseline.about(),

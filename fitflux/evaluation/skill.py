@@ -1,36 +1,36 @@
 """How well an estimated flux matches the measured one."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 
 from fitflux.arrays import Array
+from fitflux.evaluation.records import Scores, Skill
 
 # A day's mean is scored if it holds at least this many rows.
 _FEWEST_IN_A_DAY = 4
 
 
-def _scores(estimated: Array, measured: Array) -> dict[str, Any]:
-    names = ("bias", "median_ratio", "mae", "rmse", "r", "ape", "upward_ratio", "downward_ratio")
-    if len(measured) < 2:
-        return {"n": len(measured)} | dict.fromkeys(names, np.nan)
+def _scores(estimated: Array, measured: Array) -> Scores:
+    count = len(measured)
+    if count < 2:
+        estimated = measured = np.full(2, np.nan)
     error, up, down = estimated - measured, measured > 0, measured < 0
     with np.errstate(all="ignore"):
-        scores = (
-            error.mean(),
-            np.median(estimated[up | down] / measured[up | down]) if (up | down).any() else np.nan,
-            np.abs(error).mean(),
-            np.sqrt((error**2).mean()),
-            np.corrcoef(estimated, measured)[0, 1],
-            100 * np.abs(error).sum() / np.abs(measured).sum(),
-            estimated[up].sum() / measured[up].sum(),
-            estimated[down].sum() / measured[down].sum(),
-        )
-    return {"n": len(measured)} | dict(zip(names, map(float, scores), strict=True))
+        ratios = estimated[up | down] / measured[up | down]
+        return {
+            "n": count,
+            "bias": float(error.mean()),
+            "median_ratio": float(np.median(ratios)) if len(ratios) else np.nan,
+            "mae": float(np.abs(error).mean()),
+            "rmse": float(np.sqrt((error**2).mean())),
+            "r": float(np.corrcoef(estimated, measured)[0, 1]),
+            "ape": float(100 * np.abs(error).sum() / np.abs(measured).sum()),
+            "upward_ratio": float(estimated[up].sum() / measured[up].sum()),
+            "downward_ratio": float(estimated[down].sum() / measured[down].sum()),
+        }
 
 
-def skill(estimated: Array, measured: Array, times: Array) -> dict[str, Any]:
+def skill(estimated: Array, measured: Array, times: Array) -> Skill:
     """Scores over the rows that have both, and under ``daily`` those of their daily means.
 
     ``ape``, the average percentage error, is the mean absolute error over the mean size of the
@@ -42,8 +42,9 @@ def skill(estimated: Array, measured: Array, times: Array) -> dict[str, Any]:
         times[both].astype("datetime64[D]")
     )
     daily = days.mean()[days.size() >= _FEWEST_IN_A_DAY]
-    return _scores(estimated, measured) | {
-        "daily": _scores(daily["e"].to_numpy(), daily["m"].to_numpy())
+    return {
+        **_scores(estimated, measured),
+        "daily": _scores(daily["e"].to_numpy(), daily["m"].to_numpy()),
     }
 
 

@@ -1,12 +1,13 @@
 """Refits on parts of the record: held-out skill, and whether the constants stay constant."""
 
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from scipy import stats
 
 from fitflux.arrays import Array
+from fitflux.evaluation.records import Part, PartEstimate, Split
 from fitflux.inference.calibration import Calibration, FitData, calibrate
 from fitflux.inference.posterior import Posterior
 from fitflux.inference.settings import ErrorSettings
@@ -92,12 +93,13 @@ class Refitter:
     def _hold_out(self, candidates: Array, rows: Array, target: Target) -> State:
         return held_out_fluxes(self._refit(~candidates), target, ~rows, rows, self.seed)
 
-    def splits(self) -> dict[str, Any]:
+    def splits(self) -> dict[str, Split]:
         """For each way of dividing the record: every part's constants, and how well they agree.
 
         ``p`` is from Cochran's Q: the chance of a spread this large if the constant were the same.
         """
-        rows, result = self.fit_data.candidates, {}
+        rows = self.fit_data.candidates
+        result: dict[str, Split] = {}
         for name, labels in divisions(rows).items():
             parts = [
                 label for label in dict.fromkeys(labels) if label and self._enough(labels == label)
@@ -130,12 +132,12 @@ class Refitter:
         posterior = self._refit(mask)
         return {"centre": posterior.centre, "sd": np.sqrt(np.diag(posterior.covariance()))}
 
-    def _described(self, label: str, mask: Array, centre: Array, sd: Array) -> dict[str, Any]:
+    def _described(self, label: str, mask: Array, centre: Array, sd: Array) -> Part:
         space = self.fit_data.space
         low, value, high = (
             space.to_natural(np.clip(centre + k * sd, 0, 1)) for k in (-1.645, 0, 1.645)
         )
-        estimates = {
+        estimates: dict[str, PartEstimate] = {
             name: {"value": value[i], "low": low[i], "high": high[i]}
             for i, name in enumerate(space.names)
         }

@@ -22,6 +22,7 @@ from fitflux.models.diagnostics import (
     central_grid,
 )
 from fitflux.models.parameter import Parameter, Values
+from fitflux.models.scenario import Scenario
 from fitflux.physics import air, variance
 from fitflux.physics.constants import ZERO_CELSIUS
 from fitflux.tower.derived_columns import first_sound, has
@@ -91,6 +92,9 @@ class FluxVariance(Model):
     options_type = FluxVarianceOptions
     inverse = True
     starts = 2
+    scenario = Scenario(
+        {"scalar": "heat"}, {"a1": 2.6, "a2": 1.05, "c1": 1.25, "c2": 2.5}, share=0.0, absolute=True
+    )
     _former_ties: ClassVar[dict[str, str]] = {"a1_unstable": "a1"}
 
     def __init__(self, site: Site, options: FluxVarianceOptions) -> None:

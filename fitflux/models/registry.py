@@ -7,7 +7,6 @@ from fitflux.models.canopy import Canopy
 from fitflux.models.flux_variance import FluxVariance
 from fitflux.models.gradient import Gradient
 from fitflux.models.mgm import ModifiedGradient
-from fitflux.models.scenario import Scenario
 
 FAMILIES: dict[str, type[Model]] = {}
 
@@ -64,9 +63,6 @@ def family_of(kind: str) -> type[Model]:
     return FAMILIES[kind]
 
 
-FluxVariance.scenario = Scenario(
-    {"scalar": "heat"}, {"a1": 2.6, "a2": 1.05, "c1": 1.25, "c2": 2.5}, share=0.0, absolute=True
-)
 register(Gradient)
 register(FluxVariance)
 register(BigLeaf)

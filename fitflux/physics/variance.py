@@ -63,45 +63,136 @@ def phi(
 ) -> Numeric:
     """The similarity function φ = σ u*/|F| of a scalar.
 
-    φ = a1 where ζ ≥ 0, and min(a1_unstable, a2 (−ζ)^−⅓) where ζ < 0. With one cap for both sides
-    these are equations 2 and 3 of Padro et al. (1992).
+        φ = a1                                ζ ≥ 0
+        φ = min(a1_unstable, a2 (−ζ)^−⅓)      ζ < 0
 
     Parameters
     ----------
     zeta : numeric
-        Stability, (z − d)/L. [unitless]
-    a1, a2 : numeric
-        The constants of stable air and of free convection. [unitless]
-    a1_unstable : numeric, optional
-        The cap on the unstable side; by default ``a1``. [unitless]
+        Stability, ζ = (z − d)/L [dimensionless].
+    a1 : numeric
+        φ in stable and near-neutral air [dimensionless].
+    a2 : numeric
+        Coefficient of φ in unstable air [dimensionless].
+    a1_unstable : numeric | None
+        The cap on φ in unstable air [dimensionless]; by default `a1`.
 
     Returns
     -------
     numeric
-        φ. [unitless]
+        φ [dimensionless].
+
+    References
+    ----------
+    Padro et al. 1992, equations 2 and 3, which have one cap for both sides.
     """
     return 1 / np.maximum(1 / _cap(zeta < 0, a1, a1_unstable), np.cbrt(-zeta) / a2)
 
 
 def log_convective_factor(zeta: Numeric) -> Numeric:
-    """ln (−ζ)^−⅓, the part of `log_phi` that a fit computes once; very large where ζ ≥ 0."""
+    """The part of `log_phi` that a fit computes once.
+
+        convective = ln (−ζ)^−⅓
+
+    Parameters
+    ----------
+    zeta : numeric
+        Stability, ζ = (z − d)/L [dimensionless].
+
+    Returns
+    -------
+    numeric
+        The logarithm [dimensionless]; very large where ζ ≥ 0.
+
+    References
+    ----------
+    Padro et al. 1992, equation 3.
+    """
     return -np.log(np.maximum(-zeta, 1e-30)) / 3
 
 
 def log_phi(
     zeta: Numeric, convective: Numeric, a1: Numeric, a2: Numeric, a1_unstable: Numeric
 ) -> Numeric:
-    """ln `phi`, given ``convective`` from `log_convective_factor`. All are unitless."""
+    """The logarithm of `phi`, computed faster.
+
+        ln φ = min(ln cap, ln a2 + convective),  with cap = a1 or a1_unstable
+
+    Parameters
+    ----------
+    zeta : numeric
+        Stability, ζ = (z − d)/L [dimensionless].
+    convective : numeric
+        From `log_convective_factor` [dimensionless].
+    a1 : numeric
+        φ in stable and near-neutral air [dimensionless].
+    a2 : numeric
+        Coefficient of φ in unstable air [dimensionless].
+    a1_unstable : numeric
+        The cap on φ in unstable air [dimensionless].
+
+    Returns
+    -------
+    numeric
+        ln φ [dimensionless].
+
+    References
+    ----------
+    Padro et al. 1992, equations 2 and 3.
+    """
     return np.minimum(_cap(zeta < 0, np.log(a1), np.log(a1_unstable)), np.log(a2) + convective)
 
 
 def sigma_w_over_ustar(zeta: Numeric, c1: Numeric = C1, c2: Numeric = C2) -> Numeric:
-    """σ_w/u*: c1 in stable air and c1 (1 − c2 ζ)^⅓ in unstable air (equation 5)."""
+    """The standard deviation of the vertical wind, in units of u*.
+
+        σ_w/u* = c1 (1 − c2 ζ)^⅓    ζ < 0
+        σ_w/u* = c1                 ζ ≥ 0
+
+    Parameters
+    ----------
+    zeta : numeric
+        Stability, ζ = (z − d)/L [dimensionless].
+    c1 : numeric
+        σ_w/u* in neutral air [dimensionless].
+    c2 : numeric
+        Rise of σ_w/u* with −ζ [dimensionless].
+
+    Returns
+    -------
+    numeric
+        σ_w/u* [dimensionless].
+
+    References
+    ----------
+    Padro et al. 1992, equation 5.
+    """
     return c1 * np.cbrt(1 - c2 * np.minimum(zeta, 0.0))
 
 
 def ratio_method(sigma: Numeric, reference_sigma: Numeric, reference_flux: Numeric) -> Numeric:
-    """|F| from a reference scalar's flux (equation 1); NaN where the reference does not vary."""
+    """The size of a scalar's flux, from a reference scalar's.
+
+        |F| = |F_ref| σ/σ_ref
+
+    Parameters
+    ----------
+    sigma : numeric
+        Standard deviation of the scalar, σ [its unit].
+    reference_sigma : numeric
+        That of the reference scalar, σ_ref [its unit].
+    reference_flux : numeric
+        Flux of the reference scalar, F_ref [its unit × m s⁻¹].
+
+    Returns
+    -------
+    numeric
+        |F| [the scalar's unit × m s⁻¹]; NaN where the reference does not vary.
+
+    References
+    ----------
+    Padro et al. 1992, equation 1.
+    """
     return np.abs(reference_flux) * sigma / np.where(reference_sigma > 0, reference_sigma, np.nan)
 
 
@@ -117,16 +208,47 @@ def from_variances(
     c2: Numeric = C2,
     a1_unstable: Numeric | None = None,
 ) -> VarianceSolution:
-    """Solve equations 2 to 5 for L, u* and the buoyancy flux, from σ_w [m s⁻¹] and σ_v [K] alone.
+    """Solve for L, u* and the buoyancy flux, from σ_w and σ_v alone.
 
-    `direction` is positive (or true) where the heat flux is upward, `theta` is in K, `z_above_d`
-    in m, and a1 and a2 are heat's. `a1_unstable` takes the place of a1 in unstable air.
+        A = (σ_w/c1)² θ/(κ g σ_v)
+        stable:    L = A a1
+        unstable:  x (x + c2 Z)² = (A a1_unstable)³  or  x + c2 Z = (A a2)^1.5/√Z,  with x = −L
 
-    With Z = z − d and A = (σ_w/c1)² θ/(κ g σ_v), stable air has L = A a1 (equation 9). In unstable
-    air x = −L is the smaller of the roots of x (x + c2 Z)² = (A a1)³ and x + c2 Z = (A a2)^1.5/√Z,
-    which is the one that lies in its own range of ζ. If it is not positive, u* has dropped out and
-    F = σ_v^1.5 (κ g Z/θ)^0.5/a2^1.5. The printed equation 10 is not used: it was derived with
-    +⅓ as the exponent of φ, and does not solve the other four.
+    The smaller root x is the one that lies in its own range of ζ. If it is not positive, u* has
+    dropped out and F = σ_v^1.5 (κ g Z/θ)^0.5/a2^1.5. The printed equation 10 is not used: it was
+    derived with +⅓ as the exponent of φ, and does not solve the other four.
+
+    Parameters
+    ----------
+    sigma_w : numeric
+        Standard deviation of the vertical wind, σ_w [m s⁻¹].
+    sigma_v : numeric
+        That of the virtual temperature, σ_v [K].
+    direction : numeric
+        Positive, or true, where the heat flux is upward.
+    theta : numeric
+        Potential temperature, θ [K].
+    z_above_d : numeric
+        Height above the displacement height, Z [m].
+    a1 : numeric
+        Heat's φ in stable air [dimensionless].
+    a2 : numeric
+        Heat's coefficient of φ in unstable air [dimensionless].
+    c1 : numeric
+        σ_w/u* in neutral air [dimensionless].
+    c2 : numeric
+        Rise of σ_w/u* with −ζ [dimensionless].
+    a1_unstable : numeric | None
+        The cap on φ in unstable air [dimensionless]; by default `a1`.
+
+    Returns
+    -------
+    VarianceSolution
+        1/L [m⁻¹], u* [m s⁻¹], |F| [K m s⁻¹] and the regime of each row.
+
+    References
+    ----------
+    Padro et al. 1992, equations 2 to 5 and 9.
     """
     missing = np.isnan(sigma_w + sigma_v + direction + theta + z_above_d)
     solvable = (sigma_w > 0) & (sigma_v > 0) & ~missing
@@ -177,11 +299,38 @@ def weaver_fit(
     a2: float = A2,
     max_iterations: int = 100,
 ) -> WeaverFit:
-    """Fit a1 and a2 from the given start by Weaver's (1990) method, as Padro et al. do.
+    """Fit a1 and a2 by repeated regression through the origin.
 
-    In each stability range the measured |F| is regressed through the origin on the estimate, and
-    the range's constant is divided by the slope. That moves the border between the ranges, so it
-    is repeated until the constants settle. Rows with a missing value are ignored.
+        a ← a/slope,  slope = Σ |F| F_est/Σ F_est²,  F_est = σ u*/φ
+
+    Each stability range has its own slope. A step moves the border between the ranges, so it is
+    repeated until the constants settle. Rows with a missing value are ignored.
+
+    Parameters
+    ----------
+    sigma : numpy.ndarray
+        Standard deviation of the scalar, σ [its unit].
+    ustar : numpy.ndarray
+        Friction velocity, u* [m s⁻¹].
+    zeta : numpy.ndarray
+        Stability, ζ = (z − d)/L [dimensionless].
+    flux : numpy.ndarray
+        Kinematic flux, F [the scalar's unit × m s⁻¹].
+    a1 : float
+        Where a1 starts [dimensionless].
+    a2 : float
+        Where a2 starts [dimensionless].
+    max_iterations : int
+        The most steps to take.
+
+    Returns
+    -------
+    WeaverFit
+        a1 and a2 [dimensionless], and whether they settled.
+
+    References
+    ----------
+    Weaver 1990, as used by Padro et al. 1992.
     """
     usable = np.isfinite(sigma + ustar + zeta + flux)
     product, zeta, measured = (sigma * ustar)[usable], zeta[usable], np.abs(flux[usable])

@@ -14,6 +14,7 @@ from fitflux.report.blocks import Block, Picture, Section
 from fitflux.report.dropped import reason_in_words
 from fitflux.report.figures import picture
 from fitflux.report.templating import render_template
+from fitflux.study.summary import RowCounts
 from fitflux.tower.variables import levels
 
 _HOUR = "local standard time (h)"
@@ -211,7 +212,7 @@ def _left_out(comparison: Comparison) -> list[Block]:
     return [lines] if lines else []
 
 
-def _rows(rows: dict[str, Any], screen: dict[str, Any]) -> Table:
+def _rows(rows: RowCounts, screen: dict[str, Any]) -> Table:
     settings = screen | {f"ranges.{k}": limits for k, limits in screen.get("ranges", {}).items()}
 
     def in_words(counted: str) -> str:

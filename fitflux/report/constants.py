@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from fitflux.report.numbers import MISSING, is_finite, number, stated, supported
+from fitflux.study.summary import Check, Estimate, Held, Summary
 
 _LEVELS = {"identified": "good", "weak": "caution", "unidentified": "poor"}
 _INSTEAD_OF_A_VALUE = {"weak": "not settled", "unidentified": "not known"}
@@ -28,11 +29,11 @@ class Constant:
     explanation: str
 
 
-def constants(summary: dict[str, Any]) -> list[Constant]:
+def constants(summary: Summary) -> list[Constant]:
     return [_constant(name, p, summary) for name, p in summary["parameters"].items()]
 
 
-def _constant(name: str, p: dict[str, Any], summary: dict[str, Any]) -> Constant:
+def _constant(name: str, p: Estimate, summary: Summary) -> Constant:
     median, low, high, corrected, uncorrected = (
         supported(p[key], p["sd"]) for key in ("median", "low", "high", "optimum", "uncorrected")
     )
@@ -66,7 +67,7 @@ def _constant(name: str, p: dict[str, Any], summary: dict[str, Any]) -> Constant
     )
 
 
-def held_sentences(summary: dict[str, Any]) -> list[str]:
+def held_sentences(summary: Summary) -> list[str]:
     """What was not fitted, and how the constants would move if it were otherwise."""
     sentences, fixed = [], []
     for name, held in summary["held"].items():
@@ -94,14 +95,14 @@ def held_sentences(summary: dict[str, Any]) -> list[str]:
     return sentences + ([f"Held fixed: {', '.join(fixed)}."] if fixed else [])
 
 
-def checks(summary: dict[str, Any]) -> list[dict[str, Any]]:
+def checks(summary: Summary) -> list[dict[str, Any]]:
     return [line | {"figure": _figure(line)} for line in summary["checklist"]]
 
 
-def _figure(line: dict[str, Any]) -> str:
+def _figure(line: Check) -> str:
     """With as many digits as it takes to tell the value from its threshold."""
     value = line["value"]
-    if not is_finite(value):
+    if value is None or not is_finite(value):
         return MISSING
     limits = line.get("limits", [])  # format 1 has none
     least = 4 if 1 <= value < 1.1 else 3
@@ -109,7 +110,7 @@ def _figure(line: dict[str, Any]) -> str:
     return number(value, digits)
 
 
-def _named(name: str, held: dict[str, Any]) -> tuple[str, str]:
+def _named(name: str, held: Held) -> tuple[str, str]:
     """A held parameter's symbol and meaning."""
     return held.get("symbol") or name, held["meaning"] or "held fixed"
 

@@ -1,7 +1,6 @@
 """The posterior, and the evidence that it was sampled well: profiles, pairs and traces."""
 
 from itertools import cycle
-from typing import Any
 
 import numpy as np
 
@@ -12,6 +11,7 @@ from fitflux.report.blocks import Block, Folded, Image, Picture
 from fitflux.report.numbers import fixed, number, stated, with_unit
 from fitflux.report.pairs import pairs_image
 from fitflux.study.result import Result
+from fitflux.study.summary import Estimate
 
 # The 90th percentile of χ² with one degree of freedom.
 _DEVIANCE_90 = 2.706
@@ -61,7 +61,7 @@ def posterior_blocks(result: Result) -> list[Block]:
     ]
 
 
-def _trace(name: str, parameter: dict[str, Any], chains: Array, walkers: int) -> Image:
+def _trace(name: str, parameter: Estimate, chains: Array, walkers: int) -> Image:
     # A chain is one ensemble's walkers, end to end.
     paths = chains.reshape(len(chains), walkers, -1)
     steps = np.arange(0, paths.shape[-1], -(-paths.shape[-1] // _MOST_STEPS))
@@ -77,7 +77,7 @@ def _trace(name: str, parameter: dict[str, Any], chains: Array, walkers: int) ->
     return canvas.image(drawing, f"Trace of {name} in each ensemble against the sampler's step.")
 
 
-def _convergence(parameters: dict[str, Any]) -> Table:
+def _convergence(parameters: dict[str, Estimate]) -> Table:
     records = [
         {
             "Constant": name,

@@ -1,22 +1,22 @@
 """Where a result came from, and what it takes to repeat it."""
 
 from datetime import date, datetime, timedelta
-from typing import Any
 
 from fitflux.models.diagnostics import Table
 from fitflux.report.blocks import Block
+from fitflux.study.summary import Summary
 
 
-def is_simulated(summary: dict[str, Any]) -> bool:
+def is_simulated(summary: Summary) -> bool:
     return bool(summary["data"]["format"] == "simulated")
 
 
-def subtitle(summary: dict[str, Any]) -> str:
+def subtitle(summary: Summary) -> str:
     model, data = summary["model"], summary["data"]
     parts = [model["title"][:1].upper() + model["title"][1:]]
     if summary["skill"]:
         parts[0] += f" for {model['label']}"
-    if data["first"]:
+    if data["first"] and data["last"]:
         parts += [f"{_day(data['first'])} to {_day(data['last'])}"]
         parts += [f"{summary['rows']['used']:,} of {summary['rows']['read']:,} rows used"]
     return " · ".join(parts)
@@ -27,7 +27,7 @@ def _day(end: str) -> date:
     return (datetime.fromisoformat(end) - timedelta(seconds=1)).date()
 
 
-def provenance_blocks(summary: dict[str, Any]) -> list[Block]:
+def provenance_blocks(summary: Summary) -> list[Block]:
     data, sampler = summary["data"], summary["sampler"]
     facts = {
         "Data": ", ".join(data["files"]),

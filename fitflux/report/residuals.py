@@ -1,7 +1,5 @@
 """What the fit leaves over: against the modelled value, through time, and its persistence."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 
@@ -12,6 +10,7 @@ from fitflux.report import figures
 from fitflux.report.blocks import Block, Folded
 from fitflux.report.numbers import with_unit
 from fitflux.study.result import Result
+from fitflux.study.summary import ResponseErrors
 
 _LONGEST_LAG_DAYS = 10
 _FEWEST_PAIRS = 20
@@ -40,7 +39,7 @@ def residual_blocks(result: Result) -> list[Block]:
     return [*pictures[:1], *([Folded("The other fitted quantities", others)] if others else [])]
 
 
-def _panels(rows: pd.DataFrame, response: dict[str, Any], step: pd.Timedelta) -> list[Panel]:
+def _panels(rows: pd.DataFrame, response: ResponseErrors, step: pd.Timedelta) -> list[Panel]:
     residual = rows["observed"] - rows["expected"]
     scaled = (residual / rows["scale"]).set_axis(rows.index - step / 2)
     lags, correlation = autocorrelation(scaled, step)
@@ -58,7 +57,7 @@ def _panels(rows: pd.DataFrame, response: dict[str, Any], step: pd.Timedelta) ->
     ]
 
 
-def _against_the_model(rows: pd.DataFrame, residual: pd.Series, response: dict[str, Any]) -> Panel:
+def _against_the_model(rows: pd.DataFrame, residual: pd.Series, response: ResponseErrors) -> Panel:
     expected = rows["expected"].to_numpy()
     bins = quantile_bins(expected)
     typical = rows.groupby(bins).median()

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from fitflux.evaluation.records import Scores
 from fitflux.models.diagnostics import Table
 from fitflux.report.blocks import Block
 from fitflux.report.numbers import decimals_for, fixed, percent
@@ -93,8 +94,9 @@ def _way(key: str, period: str) -> tuple[str, str]:
 
 
 def _record(
-    name: str, counted: str, scores: dict[str, Any], decimals: int, directions: list[str]
+    name: str, counted: str, scores: Scores, decimals: int, directions: list[str]
 ) -> dict[str, Any]:
+    ratios = {"upward": scores["upward_ratio"], "downward": scores["downward_ratio"]}
     return {
         "Estimate": name,
         counted: scores["n"],
@@ -104,7 +106,7 @@ def _record(
         "r": fixed(scores["r"], 2),
         "APE (%)": fixed(scores["ape"], 0),
         "Median ratio": fixed(scores["median_ratio"], 2),
-    } | {f"{way.title()} ratio": fixed(scores[f"{way}_ratio"], 2) for way in directions}
+    } | {f"{way.title()} ratio": fixed(ratios[way], 2) for way in directions}
 
 
 def _directions(result: Result) -> list[str]:

@@ -1,14 +1,14 @@
 """The constants refitted on parts of the record: by season, by wind sector, by alternate weeks."""
 
-from typing import Any
-
 import numpy as np
 
+from fitflux.evaluation.records import Part, PartEstimate, Split
 from fitflux.models.diagnostics import Table
 from fitflux.report import canvas
 from fitflux.report.blocks import Block, Folded, Image, Picture
 from fitflux.report.numbers import is_finite, number, supported, with_unit
 from fitflux.study.result import Result
+from fitflux.study.summary import Estimate
 
 _COMPASS = ("north", "east", "south", "west")
 _SDS_IN_AN_INTERVAL = 3.29
@@ -41,7 +41,7 @@ def split_blocks(result: Result) -> list[Block]:
     return [*blocks, Folded("The same as tables", tables)]
 
 
-def _parts(split: dict[str, Any]) -> list[dict[str, Any]]:
+def _parts(split: Split) -> list[Part]:
     """Wind sectors go round the compass; other parts keep their order."""
     order = {name: place for place, name in enumerate(_COMPASS)}
     return sorted(split["parts"], key=lambda part: order.get(part["label"], 0))
@@ -51,7 +51,7 @@ def _chance(p: float | None) -> str:
     return "p < 0.001" if p is not None and p < 0.001 else f"p = {number(p, 2)}"
 
 
-def _forest(name: str, parameter: dict[str, Any], splits: dict[str, Any]) -> Image:
+def _forest(name: str, parameter: Estimate, splits: dict[str, Split]) -> Image:
     lines = sum(len(split["parts"]) + 1.4 for split in splits.values())
     drawing, axes = canvas.sheet(0.17 * lines, left=1.05, top=0.3)
     axes.axvspan(parameter["low"], parameter["high"], color=canvas.BLUE, alpha=0.18, lw=0)
@@ -75,8 +75,8 @@ def _forest(name: str, parameter: dict[str, Any], splits: dict[str, Any]) -> Ima
     return canvas.image(drawing, f"{name} with its 90 % interval, by {', '.join(splits)}.")
 
 
-def _table(division: str, split: dict[str, Any], parameters: dict[str, Any]) -> Table:
-    def cell(estimate: dict[str, Any]) -> str:
+def _table(division: str, split: Split, parameters: dict[str, Estimate]) -> Table:
+    def cell(estimate: PartEstimate) -> str:
         value, low, high = (estimate[key] for key in ("value", "low", "high"))
         sd = (high - low) / _SDS_IN_AN_INTERVAL if is_finite(low) and is_finite(high) else None
         return f"{supported(value, sd)}\n({supported(low, sd)} to {supported(high, sd)})"

@@ -5,7 +5,9 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from fitflux.evaluation.records import SensitivityAbout
 from fitflux.report.numbers import is_finite, number
+from fitflux.study.summary import Summary
 
 if TYPE_CHECKING:
     from fitflux.evaluation.sensitivity import Sensitivity
@@ -28,7 +30,7 @@ def bullets(heading: str, items: list[str]) -> list[str]:
     return ["", heading, *wrapped] if items else []
 
 
-def answers(summary: dict[str, Any]) -> list[tuple[str, str]]:
+def answers(summary: Summary) -> list[tuple[str, str]]:
     """The verdict's questions, each with its answer. A result of format 1 has none."""
     minutes = summary["data"]["step_minutes"]
     period = {30: "a half hour's", 60: "an hour's"}.get(minutes, "a single period's")
@@ -67,8 +69,10 @@ def result_text(result: "Result", truth: dict[str, float] | None = None) -> str:
     ]
     if summary["rows"]["read"]:
         lines += ["", f"{summary['rows']['used']:,} of {summary['rows']['read']:,} rows used."]
-    scores = [summary["skill"].get(name, {}).get("mae") for name in ("literature", "calibrated")]
-    if None not in scores:
+    scores = [
+        s["mae"] for name, s in summary["skill"].items() if name in ("literature", "calibrated")
+    ]
+    if scores and None not in scores:
         lines.append(
             f"Mean absolute error of the flux: {scores[0]:.3g} {summary['model']['flux_unit']} "
             f"with literature constants, {scores[1]:.3g} calibrated."
@@ -132,22 +136,22 @@ def file_text(facts: dict[str, Any], support: dict[str, dict[str, list[str]]]) -
     return "\n".join(lines + bullets("Notes", facts["notes"]))
 
 
-def measured_quantity(about: dict[str, Any], statistic: str) -> str:
+def measured_quantity(about: SensitivityAbout, statistic: str) -> str:
     """What a statistic of the sensitivity table is of, such as H or |H|."""
     return ("|{}|" if statistic in about.get("magnitudes", ()) else "{}").format(about["quantity"])
 
 
-def baseline_sentence(about: dict[str, Any]) -> str:
+def baseline_sentence(about: SensitivityAbout) -> str:
     labels = {
-        "median": "the median of {}",
-        "trimmed_mean": "the 10–90 % trimmed mean of {}",
-        "day": "that of {} by day",
-        "night": "that of {} by night",
+        "median": ("the median of {}", about["median"]),
+        "trimmed_mean": ("the 10–90 % trimmed mean of {}", about["trimmed_mean"]),
+        "day": ("that of {} by day", about.get("day")),
+        "night": ("that of {} by night", about.get("night")),
     }
     baselines = ", ".join(
-        f"{label.format(measured_quantity(about, key))} ({number(about[key])})"
-        for key, label in labels.items()
-        if is_finite(about.get(key))
+        f"{label.format(measured_quantity(about, key))} ({number(value)})"
+        for key, (label, value) in labels.items()
+        if is_finite(value)
     )
     why = " The flux goes both ways, so its magnitude is used." if about.get("magnitudes") else ""
     return f"Changes are per cent of these, in {about['unit']}: {baselines}.{why}"

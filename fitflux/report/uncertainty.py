@@ -6,6 +6,7 @@ from fitflux.models.diagnostics import Table
 from fitflux.report.blocks import Block
 from fitflux.report.numbers import fixed, number
 from fitflux.study.result import Result
+from fitflux.study.summary import ResponseErrors
 
 _DISTRIBUTIONS = {"student": "Student's t", "gaussian": "Gaussian", "laplace": "Laplace"}
 _SOURCES = {"file": "the file's, checked against the series", "series": "estimated from the series"}
@@ -48,7 +49,7 @@ def uncertainty_blocks(result: Result) -> list[Block]:
     return [*blocks, Table("Noise in the drivers", caption, noises)]
 
 
-def _error_record(response: dict[str, Any]) -> dict[str, Any]:
+def _error_record(response: ResponseErrors) -> dict[str, Any]:
     shape = response["distribution"]
     return {
         "Fitted quantity": response["name"],

@@ -35,7 +35,17 @@ _NOTABLE_SHARE = 0.02
 
 @dataclass(frozen=True)
 class Applied:
-    """Fluxes for every row of a table, their budgets, and what a user should know of both."""
+    """What `Result.apply` returns. docs/apply.md explains each column.
+
+    Attributes
+    ----------
+    fluxes : DataFrame
+        For every period, a flux and its 90 % interval, or the reason for having none.
+    budgets : DataFrame
+        Totals for the whole record, each month and each day, with their intervals and unit.
+    notes : list of str
+        What a user should know of both.
+    """
 
     fluxes: pd.DataFrame
     budgets: pd.DataFrame

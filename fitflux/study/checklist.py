@@ -1,8 +1,8 @@
 """The checklist of a summary: each figure that the verdict rests on, beside its threshold."""
 
-from typing import Any
-
+from fitflux.evaluation.records import Skill, Split
 from fitflux.inference.sampling.sampler import ESS_LIMIT, R_HAT_LIMIT
+from fitflux.study.summary import Check, Errors, Summary
 
 _LEAST_CORRELATION, _USELESS_CORRELATION = 0.7, 0.4
 _RATIO_RANGE, _USELESS_RATIO = (0.85, 1.15), 2.0
@@ -30,20 +30,26 @@ def _line(
     passed: bool,
     meaning: str,
     grave: bool = False,
-) -> dict[str, Any]:
+) -> Check:
     """``meaning`` is what a reader should conclude if the check does not pass."""
-    verdict = "untested" if value is None else "pass" if passed else "fail" if grave else "warn"
+    failed = value is not None and not passed
     return {
         "check": name,
         "value": value,
         "threshold": _in_words(*limits),
         "limits": [limit for limit in limits if not isinstance(limit, str)],
-        "verdict": verdict,
-        "meaning": meaning if verdict in ("warn", "fail") else "",
+        "verdict": "untested"
+        if value is None
+        else "pass"
+        if passed
+        else "fail"
+        if grave
+        else "warn",
+        "meaning": meaning if failed else "",
     }
 
 
-def checklist(summary: dict[str, Any]) -> list[dict[str, Any]]:
+def checklist(summary: Summary) -> list[Check]:
     """Lines of check, value, threshold, verdict (pass, warn, fail or untested) and meaning."""
     parameters = summary["parameters"]
     r_hat = max(p["r_hat"] for p in parameters.values())
@@ -90,7 +96,7 @@ def checklist(summary: dict[str, Any]) -> list[dict[str, Any]]:
     return lines + (_skill_lines(summary) if summary["skill"] else [])
 
 
-def _blocks_line(errors: dict[str, Any]) -> dict[str, Any]:
+def _blocks_line(errors: Errors) -> Check:
     blocks, needed = errors["blocks"], errors["blocks_needed"]
     return _line(
         "Independent blocks of time",
@@ -103,25 +109,25 @@ def _blocks_line(errors: dict[str, Any]) -> dict[str, Any]:
     )
 
 
-def _response_lines(summary: dict[str, Any]) -> list[dict[str, Any]]:
+def _response_lines(summary: Summary) -> list[Check]:
     """With a dead sensor, u* and the sign alone can make a flux that follows the measured one."""
     responses = [each for each in summary["errors"]["responses"] if each["r"] is not None]
     if not responses:
         return []
-    worst = min(responses, key=lambda each: each["r"])
+    worst = min(responses, key=lambda each: each["r"] or 0)
     return [
         _line(
             "Correlation of the measured response with the fitted one",
             worst["r"],
             ("≥", _LEAST_RESPONSE_CORRELATION),
-            worst["r"] >= _LEAST_RESPONSE_CORRELATION,
+            (worst["r"] or 0) >= _LEAST_RESPONSE_CORRELATION,
             f"The measured {worst['name']} hardly follows the model: check the sensor.",
             grave=True,
         )
     ]
 
 
-def _correction_line(summary: dict[str, Any]) -> dict[str, Any]:
+def _correction_line(summary: Summary) -> Check:
     shares = {
         name: abs(p["optimum"] - p["uncorrected"]) / max(abs(p["optimum"]), abs(p["uncorrected"]))
         for name, p in summary["parameters"].items()
@@ -139,15 +145,13 @@ def _correction_line(summary: dict[str, Any]) -> dict[str, Any]:
     )
 
 
-def _split_line(summary: dict[str, Any], name: str) -> dict[str, Any]:
+def _split_line(summary: Summary, name: str) -> Check:
     """The smallest p among the constants that the data inform, times their number (Bonferroni).
 
     A difference that is real, and too small to move the flux, passes.
     """
-    split, parameters = summary["splits"].get(name, {}), summary["parameters"]
-    chances = {
-        k: p for k, p in split.get("p", {}).items() if parameters[k]["verdict"] != "unidentified"
-    }
+    split, parameters = summary["splits"].get(name, Split(parts=[], p={})), summary["parameters"]
+    chances = {k: p for k, p in split["p"].items() if parameters[k]["verdict"] != "unidentified"}
     drifting = [key for key, p in chances.items() if p * len(chances) < _LEAST_P]
     value = min(min(chances.values()) * len(chances), 1.0) if chances else None
     change = split.get("flux_change")
@@ -164,14 +168,14 @@ def _split_line(summary: dict[str, Any], name: str) -> dict[str, Any]:
     return line
 
 
-def fairest_scores(skill: dict[str, Any]) -> tuple[dict[str, Any], str]:
+def fairest_scores(skill: dict[str, Skill]) -> tuple[Skill, str]:
     """The held-out scores if there are any, and the words for which they are."""
     if skill["cross_validated"].get("r") is not None:
         return skill["cross_validated"], "held out"
     return skill["calibrated"], "as fitted"
 
 
-def _skill_lines(summary: dict[str, Any]) -> list[dict[str, Any]]:
+def _skill_lines(summary: Summary) -> list[Check]:
     skill = summary["skill"]
     scores, label = fairest_scores(skill)
     r, ratio = scores["r"], scores["median_ratio"]
@@ -206,7 +210,7 @@ def _skill_lines(summary: dict[str, Any]) -> list[dict[str, Any]]:
     ]
 
 
-def _period_lines(scores: dict[str, Any]) -> list[dict[str, Any]]:
+def _period_lines(scores: Skill) -> list[Check]:
     """A short period's coverage scatters, so only a clear shortfall counts."""
     meaning = "The constants do not carry over to the period that [validation] keeps out."
     coverage = scores["coverage"]
@@ -227,7 +231,7 @@ def _within(value: float | None, limits: tuple[float, float]) -> tuple[float | N
     return value, limits, inside
 
 
-def _ratio_line(label: str, ratio: float | None, meaning: str) -> dict[str, Any]:
+def _ratio_line(label: str, ratio: float | None, meaning: str) -> Check:
     return _line(
         f"Median ratio to the measured flux, {label}",
         *_within(ratio, _RATIO_RANGE),

@@ -1,7 +1,5 @@
 """What the posterior says of each parameter, as it goes into the summary."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 
@@ -10,52 +8,56 @@ from fitflux.inference import sandwich
 from fitflux.inference.calibration import Calibration
 from fitflux.inference.posterior import Posterior
 from fitflux.inference.sampling.sampler import Samples
+from fitflux.study.summary import DriverError, Errors, Estimate, Held, ProfileLikelihood
 from fitflux.tower.rows import TIME
 from fitflux.tower.variables import variable_of
 
 
-def parameter_estimates(calibration: Calibration, samples: Samples) -> dict[str, dict[str, Any]]:
+def parameter_estimates(calibration: Calibration, samples: Samples) -> dict[str, Estimate]:
     """``optimum`` and ``uncorrected`` are the best fit with and without the drivers' correction."""
     posterior, space = calibration.posterior, calibration.posterior.space
     box = samples.draws.reshape(-1, space.ndim)
     draws = space.to_natural(box)
     low, median, high = np.quantile(draws, [0.05, 0.5, 0.95], axis=0)
-    columns = {
-        "median": median,
-        "sd": draws.std(axis=0, ddof=1),
-        "low": low,
-        "high": high,
-        "applied": space.to_natural(posterior.representative(box)),
-        "optimum": posterior.optimum,
-        "uncorrected": space.to_natural(calibration.uncorrected),
-        "ess": np.minimum(samples.ess_bulk, samples.ess_tail).round(),
-        "ess_bulk": samples.ess_bulk.round(),
-        "ess_tail": samples.ess_tail.round(),
-        "r_hat": samples.r_hat,
-    }
+    sd = draws.std(axis=0, ddof=1)
+    applied = space.to_natural(posterior.representative(box))
+    uncorrected = space.to_natural(calibration.uncorrected)
+    bulk, tail = samples.ess_bulk.round(), samples.ess_tail.round()
     verdicts = identifiability.verdicts(posterior, box)
     return {
-        p.name: {key: column[axis] for key, column in columns.items()}
-        | {
+        p.name: {
+            "median": median[axis],
+            "sd": sd[axis],
+            "low": low[axis],
+            "high": high[axis],
+            "applied": applied[axis],
+            "optimum": posterior.optimum[axis],
+            "uncorrected": uncorrected[axis],
+            "ess": np.minimum(bulk, tail)[axis],
+            "ess_bulk": bulk[axis],
+            "ess_tail": tail[axis],
+            "r_hat": samples.r_hat[axis],
             "literature": p.literature,
             "min": p.min,
             "max": p.max,
             "unit": p.unit,
             "meaning": p.meaning,
+            "verdict": verdicts[axis].verdict,
+            "reason": verdicts[axis].reason,
+            "remedy": verdicts[axis].remedy,
         }
-        | vars(verdicts[axis])
         for axis, p in enumerate(space.varying)
     }
 
 
-def held_parameters(calibration: Calibration, samples: Samples) -> dict[str, dict[str, Any]]:
+def held_parameters(calibration: Calibration, samples: Samples) -> dict[str, Held]:
     """Held and tied parameters. ``slopes`` are the fitted ones' change per unit of one."""
     posterior, space = calibration.posterior, calibration.posterior.space
     values = space.values_at(samples.draws.reshape(-1, space.ndim))
-    held = {}
+    held: dict[str, Held] = {}
     for p in (p for p in space.parameters if p.name not in space.names):
         held[p.name] = {
-            "value": np.median(values[p.name]),
+            "value": float(np.median(values[p.name])),
             "unit": p.unit,
             "meaning": p.meaning,
             "symbol": p.symbol,
@@ -71,18 +73,17 @@ def held_parameters(calibration: Calibration, samples: Samples) -> dict[str, dic
     return held
 
 
-def profile_likelihoods(calibration: Calibration, samples: Samples) -> dict[str, dict[str, Any]]:
+def profile_likelihoods(calibration: Calibration, samples: Samples) -> dict[str, ProfileLikelihood]:
     posterior = calibration.posterior
     box = samples.draws.reshape(-1, posterior.ndim)
+    profiles = (identifiability.profile(posterior, box, axis) for axis in range(posterior.ndim))
     return {
-        name: dict(
-            zip(("values", "deviance"), identifiability.profile(posterior, box, axis), strict=True)
-        )
-        for axis, name in enumerate(posterior.names)
+        name: {"values": values.tolist(), "deviance": deviance.tolist()}
+        for name, (values, deviance) in zip(posterior.names, profiles, strict=True)
     }
 
 
-def error_estimates(calibration: Calibration) -> dict[str, Any]:
+def error_estimates(calibration: Calibration) -> Errors:
     """``widening`` is each parameter's sd over what independent rows would give."""
     posterior, likelihood = calibration.posterior, calibration.posterior.likelihood
     independent = np.linalg.inv(posterior.adjustment.independent + posterior.space.prior_precision)
@@ -91,7 +92,17 @@ def error_estimates(calibration: Calibration) -> dict[str, Any]:
     )
     return {
         "responses": [
-            {"name": r.name, "unit": r.unit, "timed": r.timed, "r": follows} | vars(errors)
+            {
+                "name": r.name,
+                "unit": r.unit,
+                "timed": r.timed,
+                "r": follows,
+                "distribution": errors.distribution,
+                "s0": errors.s0,
+                "s1": errors.s1,
+                "nu": errors.nu,
+                "from_drivers": errors.from_drivers,
+            }
             for r, errors, follows in responses
         ],
         "block_days": calibration.blocks.days,
@@ -127,7 +138,7 @@ def _correlations(posterior: Posterior) -> list[float | None]:
     ]
 
 
-def driver_noise_estimates(calibration: Calibration) -> dict[str, dict[str, Any]]:
+def driver_noise_estimates(calibration: Calibration) -> dict[str, DriverError]:
     return {
         noise.column: {
             "median_sd": calibration.error_sds[noise.column],

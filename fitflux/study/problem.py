@@ -39,11 +39,23 @@ _UNPUBLISHED = 'The model gives no published constants: "literature" stands for 
 
 @dataclass(frozen=True)
 class Problem:
-    """What `fitflux.prepare` returns. ``study`` has every default filled in.
+    """A study joined to its screened data: what `prepare` returns.
 
-    ``all_rows`` has a row for each of the table's, and ``reasons`` says why it was dropped, with an
-    empty string where it is used. ``eligible`` rows are complete and in the period: only the
-    screens stand between them and the fit.
+    Attributes
+    ----------
+    study : Study
+        The study, with its defaults filled in.
+    table : DataFrame
+        The data as they were read.
+    model : Model
+        The model at this site.
+    reasons : numpy.ndarray of str
+        Why each row of the table was dropped; empty where it is used.
+    notes, warnings : list of str
+        What the report would say of the data and the set-up.
+    space, rules, all_rows, eligible
+        For fitflux's own use: the parameters, the screens, the columns before screening, and the
+        rows that only a screen can keep from the fit.
     """
 
     study: Study
@@ -59,6 +71,7 @@ class Problem:
 
     @property
     def used(self) -> Array:
+        """For each row of the table, whether it passes the screens."""
         return self.reasons == ""
 
     @property
@@ -87,18 +100,38 @@ class Problem:
         return np.concatenate(self.model.observed(self.rows))
 
     def lmfit_model(self, **keywords: Any) -> "lmfit.Model":
-        """The model of ``observed``. Keywords, such as ``prefix``, go to ``lmfit.Model``."""
+        """Make an lmfit model of ``observed``, with the study's start values and bounds.
+
+        Parameters
+        ----------
+        **keywords
+            Passed to ``lmfit.Model``, such as ``prefix``.
+
+        Returns
+        -------
+        lmfit.Model
+            Its independent variable is ``rows``. Its fit is plain least squares, whose standard
+            errors are too small for tower data.
+        """
         from fitflux.models.lmfit_adapter import as_lmfit
 
         return as_lmfit(self.model, self.space.parameters, self.rows, **keywords)
 
     def posterior(self) -> "Posterior":
-        """The log-probability that `fitflux.fit` samples."""
+        """Build the log-probability that `fit` samples, for use with emcee.
+
+        Returns
+        -------
+        callable
+            It takes one point (ndim,) or many (points, ndim), in the order of its ``names`` and the
+            constants' own units. Its ``start(walkers, seed)`` gives starting points.
+        """
         from fitflux.inference.calibration import calibrate
 
         return calibrate(self.fit_data(), self.study.errors, self.study.sampler.seed).posterior
 
     def fit_data(self) -> "FitData":
+        """What the inference takes; for fitflux's own use."""
         from fitflux.inference.calibration import FitData
 
         if not self.space.ndim:

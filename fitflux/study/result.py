@@ -9,11 +9,13 @@ import pandas as pd
 from threadpoolctl import threadpool_limits
 
 from fitflux.arrays import Array
+from fitflux.console import printable
 from fitflux.errors import InputError
 from fitflux.inference import arviz_bridge
 from fitflux.study.config.sections import Data
 from fitflux.study.config.spec import Study
 from fitflux.study.problem import build_space
+from fitflux.study.summary import Summary
 from fitflux.tower.rows import TIME
 
 if TYPE_CHECKING:
@@ -30,14 +32,36 @@ def some_draws(draws: Array, count: int = 64) -> Array:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Result:
-    """What `fitflux.fit` and `fitflux.load` return.
+    """A finished calibration: what `fit` and `load` return.
 
-    ``summary`` is summary.json, ``draws`` holds a (chain, draw) array for each fitted parameter,
-    and ``predictions`` and ``sensitivity`` are the CSV tables. ``rows``, ``details`` and ``table``
-    serve the report and the methods below, and may change from release to release.
+    docs/results.md explains every field and column.
+
+    Attributes
+    ----------
+    summary : dict
+        summary.json: the verdict, the constants, the checklist and the skill.
+    study : Study
+        The study, with its defaults filled in.
+    draws : dict of str to numpy.ndarray
+        A (chain, draw) array for each fitted constant, in its own unit.
+    predictions : DataFrame
+        The measured and the estimated flux in each period.
+    sensitivity : DataFrame
+        The table of `fitflux.sensitivity`.
+    rows, screened_rows, details, table
+        For the report and the methods below. They may change from release to release.
+
+    Examples
+    --------
+    >>> result = fitflux.load("result")
+    >>> result.parameters.loc["offset", "unit"]
+    'K'
+    >>> applied = result.apply("tower.csv")
+    >>> applied.budgets.loc[0, ["period", "unit"]].tolist()
+    ['total', 'MJ m⁻²']
     """
 
-    summary: dict[str, Any]
+    summary: Summary
     study: Study
     draws: dict[str, Array]
     predictions: pd.DataFrame
@@ -52,6 +76,7 @@ class Result:
 
     @property
     def converged(self) -> bool:
+        """Whether R-hat is under 1.01 and the effective sample size at least 400."""
         return bool(self.summary["converged"])
 
     @property
@@ -63,6 +88,7 @@ class Result:
 
     @property
     def checklist(self) -> pd.DataFrame:
+        """One row for each check, with its value, threshold and verdict."""
         return pd.DataFrame(self.summary["checklist"]).set_index("check")
 
     @property
@@ -93,15 +119,38 @@ class Result:
         return np.array([parameter["applied"] for parameter in self.summary["parameters"].values()])
 
     def predict(self, data: Any, **reading: Any) -> pd.DataFrame:
-        """`apply`'s ``fluxes``, one for each row of the data; its notes are in ``attrs``."""
+        """Compute a flux, with its 90 % interval, for each row of other data.
+
+        Parameters
+        ----------
+        data : DataFrame, path or list of them
+            The method's own measurements. A measured flux of this scalar is ignored.
+        **reading
+            Keywords of `fitflux.read`. Without any, the data are read as the study's were.
+
+        Returns
+        -------
+        DataFrame
+            The ``fluxes`` of `apply`, with its notes in ``attrs``.
+        """
         applied = self.apply(data, **reading)
         applied.fluxes.attrs["notes"] = applied.notes
         return applied.fluxes
 
     def apply(self, data: Any, **reading: Any) -> "Applied":
-        """Fluxes and budgets for data that need hold no measured flux of this scalar.
+        """Compute fluxes and budgets, with 90 % intervals, for other data.
 
-        The data are read as the study's were, unless keywords of `fitflux.read` are given.
+        Parameters
+        ----------
+        data : DataFrame, path or list of them
+            The method's own measurements. A measured flux of this scalar is ignored.
+        **reading
+            Keywords of `fitflux.read`. Without any, the data are read as the study's were.
+
+        Returns
+        -------
+        Applied
+            Fluxes in the tower table's units, upward positive, and their totals.
         """
         from fitflux.prediction.predictive_errors import restored
         from fitflux.prediction.predictor import Predictor
@@ -149,7 +198,7 @@ class Result:
 
     def __repr__(self) -> str:
         table = self.parameters[_SHOWN].to_string(float_format="{:.4g}".format)
-        return f"{self.summary['title']}\n{self.summary['verdict']['headline']}\n{table}"
+        return printable(f"{self.summary['title']}\n{self.summary['verdict']['headline']}\n{table}")
 
     def _repr_html_(self) -> str:
         verdict = self.summary["verdict"]

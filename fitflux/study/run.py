@@ -3,7 +3,6 @@
 import platform
 from importlib.metadata import version
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -23,6 +22,7 @@ from fitflux.study.problem import Problem
 from fitflux.study.result import FORMAT_VERSION, Result, some_draws
 from fitflux.study.scoring import predictions_table, score
 from fitflux.study.store.serialise import serialise
+from fitflux.study.summary import Provenance, Summary
 from fitflux.study.verdict import verdict
 from fitflux.tower.derived_columns import period_of
 from fitflux.tower.rows import TIME, take
@@ -77,37 +77,34 @@ def _result(problem: Problem, calibration: Calibration, samples: Samples, stages
             Fitted(problem.rows, applied, band, literature_values(model.parameters()))
         )
 
-    summary = serialise(
-        {
-            "format_version": FORMAT_VERSION,
-            "title": study.title,
-            "converged": samples.converged,
-            "verdict": {},
-            "checklist": [],
-            "rows": {
-                "read": len(problem.table),
-                "used": problem.used.sum(),
-                "dropped": problem.dropped,
-            },
-            "parameters": parameters,
-            "held": estimates.held_parameters(calibration, samples),
-            "skill": scored.skill,
-            "prediction": {"prior": study.prediction.prior, "weather": scored.weather},
-            "tables": {d.title: d.records for d in diagnostics if isinstance(d, Table)},
-            "errors": estimates.error_estimates(calibration),
-            "driver_noise": estimates.driver_noise_estimates(calibration),
-            "splits": scored.splits,
-            "profiles": (
-                estimates.profile_likelihoods(calibration, samples)
-                if study.validation.profiles
-                else {}
-            ),
-            "sensitivity": sensitive.about,
-            "warnings": problem.warnings + _setting_warnings(problem, calibration),
-            "notes": problem.notes,
-        }
-        | _provenance(problem, samples)
-    )
+    unjudged: Summary = {
+        "format_version": FORMAT_VERSION,
+        "title": study.title,
+        "converged": samples.converged,
+        "verdict": {"level": "poor", "headline": "", "text": ""},
+        "checklist": [],
+        "rows": {
+            "read": len(problem.table),
+            "used": int(problem.used.sum()),
+            "dropped": problem.dropped,
+        },
+        "parameters": parameters,
+        "held": estimates.held_parameters(calibration, samples),
+        "skill": scored.skill,
+        "prediction": {"prior": study.prediction.prior, "weather": scored.weather},
+        "tables": {d.title: d.records for d in diagnostics if isinstance(d, Table)},
+        "errors": estimates.error_estimates(calibration),
+        "driver_noise": estimates.driver_noise_estimates(calibration),
+        "splits": scored.splits,
+        "profiles": (
+            estimates.profile_likelihoods(calibration, samples) if study.validation.profiles else {}
+        ),
+        "sensitivity": sensitive.about,
+        "warnings": problem.warnings + _setting_warnings(problem, calibration),
+        "notes": problem.notes,
+        **_provenance(problem, samples),
+    }
+    summary: Summary = serialise(unjudged)
     summary["checklist"] = serialise(checklist(summary))
     summary["verdict"] = verdict(summary, has_levels=len(model.heights) > 1)
     details = {
@@ -147,7 +144,7 @@ def _setting_warnings(problem: Problem, calibration: Calibration) -> list[str]:
     return warnings
 
 
-def _provenance(problem: Problem, samples: Samples) -> dict[str, Any]:
+def _provenance(problem: Problem, samples: Samples) -> Provenance:
     model, attrs, times = problem.model, problem.table.attrs, problem.rows[TIME]
     return {
         "model": {
@@ -156,7 +153,7 @@ def _provenance(problem: Problem, samples: Samples) -> dict[str, Any]:
             "scalar": model.scalar.name,
             "label": model.scalar.label,
             "flux": model.flux_column,
-            "flux_unit": model.scalar.flux_unit,
+            "flux_unit": model.flux_unit,
         },
         "data": {
             "files": [Path(name).name for name in attrs.get("files", [])],

@@ -2,12 +2,13 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import cast
 
 import numpy as np
 import pandas as pd
 
 from fitflux.arrays import Array
+from fitflux.evaluation.records import Skill, Split
 from fitflux.evaluation.skill import coverage, skill, systematic_change, total_error
 from fitflux.evaluation.validation import divisions
 from fitflux.inference.posterior import Posterior
@@ -26,10 +27,10 @@ class Scored:
     """``columns`` go into predictions.csv, and ``weather`` names the prior's predictors."""
 
     columns: dict[str, Array]
-    skill: dict[str, Any]
+    skill: dict[str, Skill]
     spread: PredictiveErrors | None
     weather: list[str]
-    splits: dict[str, Any]
+    splits: dict[str, Split]
 
 
 def _everywhere(mask: Array, values: Array) -> Array:
@@ -44,7 +45,7 @@ def score(
     applied: Values,
     draws: Sequence[Values],
     held: State | None,
-    splits: dict[str, Any],
+    splits: dict[str, Split],
 ) -> Scored:
     """Skill is over the rows used, and takes nothing from the flux being predicted."""
     model, rows, used, trusted = problem.model, problem.all_rows, problem.used, problem.trusted
@@ -72,22 +73,21 @@ def score(
         FluxMethod(model, rows).plain(literature_values(model.parameters())),
     )
 
-    def scores(flux: Array, among: Array = used) -> dict[str, Any]:
+    def scores(flux: Array, among: Array = used) -> Skill:
         return skill(flux[among], measured[among], rows[MIDDLE][among])
 
-    def covered(low: Array, high: Array, among: Array) -> dict[str, float]:
-        return {"coverage": coverage(low[among], high[among], measured[among])}
+    def covered(low: Array, high: Array, among: Array) -> float:
+        return coverage(low[among], high[among], measured[among])
 
     skills = {
         "literature": scores(literature),
         "calibrated": scores(own.flux),
-        "cross_validated": {},
+        "cross_validated": cast(Skill, {}),
     }
     if held:
         # Screens on the measured flux would favour or harm an interval, so they do not apply here.
-        skills["cross_validated"] = scores(held["flux"]) | covered(
-            held["low"], held["high"], trusted
-        )
+        skills["cross_validated"] = scores(held["flux"])
+        skills["cross_validated"]["coverage"] = covered(held["low"], held["high"], trusted)
         skills["cross_validated"] |= {
             "total_error": total_error(
                 *(x[trusted] for x in (held["flux"], measured, held["fold"]))
@@ -102,7 +102,8 @@ def score(
         skills["calibrated_untamed"] = scores(fluxes.plain)
     skills |= {f"from_{source}": scores(_everywhere(trusted, f)) for source, f in by_source.items()}
     if (period := problem.reasons == HELD_OUT).any():
-        skills["validation"] = scores(own.flux, period) | covered(own.low, own.high, period)
+        skills["validation"] = scores(own.flux, period)
+        skills["validation"]["coverage"] = covered(own.low, own.high, period)
         skills["validation_literature"] = scores(literature, period)
     columns = {
         "measured": measured,

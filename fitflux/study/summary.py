@@ -10,8 +10,9 @@ from fitflux.inference.error_model import Distribution
 
 
 class Verdict(TypedDict):
-    level: Literal["good", "caution", "poor"]
+    level: str
     headline: str
+    answers: NotRequired[dict[str, str]]
     text: str
 
 
@@ -92,6 +93,11 @@ class ProfileLikelihood(TypedDict):
     deviance: list[float]
 
 
+class PredictionFacts(TypedDict):
+    prior: str
+    weather: list[str]
+
+
 class ModelFacts(TypedDict):
     kind: str
     title: str
@@ -127,7 +133,7 @@ class Provenance(TypedDict):
 
 
 class Summary(Provenance):
-    """``files`` is in the file only, and not in `Result.summary`."""
+    """``files`` is in the file only. ``skill["cross_validated"]`` is empty with no folds."""
 
     format_version: int
     title: str
@@ -138,6 +144,7 @@ class Summary(Provenance):
     parameters: dict[str, Estimate]
     held: dict[str, Held]
     skill: dict[str, Skill]
+    prediction: NotRequired[PredictionFacts]
     tables: dict[str, list[dict[str, Any]]]
     errors: Errors
     driver_noise: dict[str, DriverError]

@@ -1,8 +1,7 @@
 """The verdict on a calibration: a headline, three plain answers, and the checklist's cautions."""
 
-from typing import Any
-
 from fitflux.study.checklist import fairest_scores
+from fitflux.study.summary import Estimate, Summary, Verdict
 
 # A method adds little unless it takes at least this share off the error of the weather alone.
 _LEAST_GAIN = 0.1
@@ -17,7 +16,7 @@ _HEADLINES = {
 }
 
 
-def verdict(summary: dict[str, Any], has_levels: bool) -> dict[str, Any]:
+def verdict(summary: Summary, has_levels: bool) -> Verdict:
     """``level`` is good, caution or poor; ``text`` says why in plain words."""
     lines = summary["checklist"]
     fails, warns = (
@@ -43,14 +42,14 @@ def _listed(names: list[str]) -> str:
     return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
 
 
-def _swapped(summary: dict[str, Any], has_levels: bool) -> list[str]:
+def _swapped(summary: Summary, has_levels: bool) -> list[str]:
     responses = summary["errors"]["responses"] if has_levels else []
     if names := [each["name"] for each in responses if (each["r"] or 0) < _REVERSED]:
         return [f"The levels look swapped, or the flux's sign: {_listed(names)} runs backwards."]
     return []
 
 
-def _on_bounds(summary: dict[str, Any]) -> list[str]:
+def _on_bounds(summary: Summary) -> list[str]:
     names = [
         name
         for name, p in summary["parameters"].items()
@@ -60,7 +59,7 @@ def _on_bounds(summary: dict[str, Any]) -> list[str]:
     return [f"{_listed(names)} {'sit' if names[1:] else 'sits'} on a bound."] if names else []
 
 
-def _weather_alone(summary: dict[str, Any]) -> list[str]:
+def _weather_alone(summary: Summary) -> list[str]:
     if not summary["skill"]:
         return []
     own, alone = (
@@ -73,7 +72,7 @@ def _weather_alone(summary: dict[str, Any]) -> list[str]:
     return [f"The weather alone does {how} the method."]
 
 
-def _constants(parameters: dict[str, Any]) -> str:
+def _constants(parameters: dict[str, Estimate]) -> str:
     known = [name for name, p in parameters.items() if p["verdict"] == "identified"]
     others = [name for name in parameters if name not in known]
     if not others:
@@ -83,7 +82,7 @@ def _constants(parameters: dict[str, Any]) -> str:
     return f"In part: the data settle {_listed(known)}, but not {_listed(others)}."
 
 
-def _single_periods(summary: dict[str, Any]) -> str:
+def _single_periods(summary: Summary) -> str:
     (scores, label), unit = fairest_scores(summary["skill"]), summary["model"]["flux_unit"]
     size = "" if scores["ape"] is None else f", or {scores['ape']:.0f} % of the flux"
     answer = f"Off by {scores['mae']:.3g} {unit} on average{size} ({label})"
@@ -92,7 +91,7 @@ def _single_periods(summary: dict[str, Any]) -> str:
     return answer + ("" if inside is None else f" The 90 % intervals held {100 * inside:.0f} %.")
 
 
-def _totals(summary: dict[str, Any]) -> str:
+def _totals(summary: Summary) -> str:
     scores = summary["skill"]["cross_validated"]
     if scores.get("total_error") is None:
         return "Not tested, as no part of the record was held out."

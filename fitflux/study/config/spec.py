@@ -39,10 +39,39 @@ _DEFAULTS_HEADING = """
 
 
 class Study(BaseModel):
-    """The sections of a study file, as keyword arguments that take dicts.
+    """What to fit, and to which data: the sections of a study file.
 
+    Each section is a keyword argument that takes a dict, and docs/study-file.md lists their keys.
     Paths are made absolute at once: from the file's folder in `load`, and otherwise from the
     working directory.
+
+    Attributes
+    ----------
+    title : str
+        The report's heading.
+    site : Site
+        Coordinates, heights [m] and leaf area.
+    data
+        The files, the period, and how to read them.
+    screen
+        Which rows the fit may use.
+    model : dict
+        The ``kind`` of model, the ``scalar`` and the family's own keys. Only this section is
+        required.
+    parameters : dict
+        Start values, bounds, priors and ties, by the constant's name.
+    errors, sampler, prediction, validation, sensitivity, compare
+        Settings of those steps.
+
+    Examples
+    --------
+    >>> study = fitflux.Study(
+    ...     site={"canopy_height": 20, "measurement_height": 30},
+    ...     data={"path": "tower.csv"},
+    ...     model={"kind": "gradient", "heights": [24, 35]},
+    ... )
+    >>> study.updated(site={"displacement": 15}).site.d
+    15.0
     """
 
     model_config = ConfigDict(extra="forbid", frozen=True, protected_namespaces=())
@@ -79,17 +108,40 @@ class Study(BaseModel):
 
     @classmethod
     def load(cls, path: str | os.PathLike[str], base: Path | None = None) -> "Study":
-        """Read a study file. Its paths are relative to ``base``, by default its own folder."""
+        """Read a study file.
+
+        Parameters
+        ----------
+        path : path
+            A TOML file.
+        base : pathlib.Path, optional
+            The folder that its paths are relative to; by default its own.
+
+        Returns
+        -------
+        Study
+            The study, checked.
+        """
         with blaming(path):
             study = cls(**with_files(parsed_toml(Path(path)), base or Path(path).parent))
         study._source = str(path)
         return study
 
     def updated(self, **sections: Any) -> "Study":
-        """A copy with some keys changed, as in ``updated(model={"scalar": "co2"})``.
+        """Make a copy with some keys changed, as in ``updated(model={"scalar": "co2"})``.
 
-        None puts a key back to its default. In a result's study, the defaults that were filled in
-        are worked out afresh if what they follow from is changed.
+        In a result's study, the defaults that were filled in are worked out afresh if what they
+        follow from is changed.
+
+        Parameters
+        ----------
+        **sections : dict
+            The keys to change in each section. None puts a key, or a section, back to its default.
+
+        Returns
+        -------
+        Study
+            The copy.
         """
         base = self.as_stated() if set(sections) & set(_SOURCES) else self
         with blaming(self.source):
@@ -114,9 +166,19 @@ class Study(BaseModel):
         return study
 
     def to_toml(self, folder: Path | None = None) -> str:
-        """The study file, with its paths as they would be written in ``folder``.
+        """Write the study as TOML.
 
         Defaults that a run filled in follow as comments, so that they cannot override an edit.
+
+        Parameters
+        ----------
+        folder : pathlib.Path, optional
+            Where the text will be saved. Paths in or beside it become relative.
+
+        Returns
+        -------
+        str
+            The text of a study file.
         """
         if not self._stated:
             return resolved_toml(self, folder)

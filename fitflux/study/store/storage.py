@@ -5,11 +5,11 @@ import json
 import os
 import sys
 import tomllib
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from contextlib import nullcontext
 from functools import partial
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 import pandas as pd
 
@@ -23,6 +23,7 @@ from fitflux.study.result import FORMAT_VERSION, Result
 from fitflux.study.store.folder import PRIVATE, SUMMARY, OutputFolder, checksum, newest
 from fitflux.study.store.migrations import migrated_study
 from fitflux.study.store.serialise import json_bytes
+from fitflux.study.summary import Summary
 from fitflux.tower.rows import MIDDLE, TIME
 from fitflux.tower.writing import csv_text, restore, table_text
 
@@ -84,7 +85,28 @@ def _netcdf(result: Result) -> bytes:
 
 
 def load(path: str | os.PathLike[str]) -> Result:
-    """Open a result folder. It needs neither the data file nor anything else outside it."""
+    """Open a result folder. It needs neither the data file nor anything else outside it.
+
+    Parameters
+    ----------
+    path : path
+        A folder that `fit` or `save` wrote, in this release or any earlier one.
+
+    Returns
+    -------
+    Result
+        The result as it was fitted. Editing the folder's study.toml does not change it.
+
+    Raises
+    ------
+    InputError
+        If the folder is not a result, or one of its files is missing or damaged.
+
+    Examples
+    --------
+    >>> list(fitflux.load("result").parameters.index)
+    ['alpha', 'beta', 'offset']
+    """
     folder = Path(path)
     summary = _summary(folder)
     while True:
@@ -97,7 +119,7 @@ def load(path: str | os.PathLike[str]) -> Result:
                 raise
 
 
-def intact_summary(folder: Path) -> dict[str, Any] | None:
+def intact_summary(folder: Path) -> Summary | None:
     """The summary of a result whose every file is as it was written, or else None."""
     try:
         summary = _summary(folder)
@@ -114,7 +136,7 @@ def _damaged(file: Path, reason: object) -> InputError:
     )
 
 
-def _summary(folder: Path) -> dict[str, Any]:
+def _summary(folder: Path) -> Summary:
     try:
         summary = json.loads(newest(folder, SUMMARY))
     except (FileNotFoundError, NotADirectoryError):
@@ -138,10 +160,10 @@ def _summary(folder: Path) -> dict[str, Any]:
     lacking += [key for key in ("files", "parameters") if not isinstance(summary.get(key), dict)]
     if lacking:
         raise _damaged(folder / SUMMARY, f"it gives no {lacking[0]}")
-    return dict(summary)
+    return cast(Summary, summary)
 
 
-def _result(folder: Path, summary: dict[str, Any]) -> Result:
+def _result(folder: Path, summary: Summary) -> Result:
     def opened(name: str, reader: Callable[[io.BytesIO], T]) -> T:
         try:
             content = newest(folder, name)
@@ -153,7 +175,7 @@ def _result(folder: Path, summary: dict[str, Any]) -> Result:
 
     details = opened("details.json", json.load)
     return Result(
-        summary={key: value for key, value in summary.items() if key != "files"},
+        summary=cast(Summary, {key: value for key, value in summary.items() if key != "files"}),
         study=_study(details.pop("study"), details.pop("stated", {}), folder),
         draws=opened("posterior.nc", partial(_draws, names=summary["parameters"])),
         predictions=opened("predictions.csv", _table).set_index(TIME),
@@ -174,7 +196,7 @@ def _study(toml: str, stated: dict[str, Any], folder: Path) -> Study:
     return study
 
 
-def _draws(file: Any, names: dict[str, Any]) -> dict[str, Any]:
+def _draws(file: Any, names: Iterable[str]) -> dict[str, Any]:
     draws = arviz_bridge.read_draws(file)
     return {name: draws[name] for name in names}
 
