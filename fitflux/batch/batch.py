@@ -31,6 +31,7 @@ from fitflux.study.store.checkpoint import ChangedError
 from fitflux.study.store.fingerprint import code_hash, hashed
 from fitflux.study.store.folder import PRIVATE, claimed, record, wait_until_free
 from fitflux.study.store.serialise import json_bytes
+from fitflux.study.summary import Summary
 from fitflux.tower.writing import csv_text, write_whole
 
 _MARKER, _TABLE, _RANKING = "batch.json", "batch.csv", "ranking.csv"
@@ -234,7 +235,7 @@ def _file_hash(path: Path) -> str:
         raise InputError(f"{path}: cannot be read ({error.strerror}).") from None
 
 
-def _stamp(task: _Task, summary: dict[str, Any]) -> dict[str, str]:
+def _stamp(task: _Task, summary: Summary) -> dict[str, str]:
     """Ties the key to one result, so that another run's in the same folder cannot pass for it."""
     return {"key": task.key, "summary": hashed({**summary, "files": None})}
 

@@ -4,6 +4,7 @@ import os
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
+from operator import itemgetter
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -12,6 +13,7 @@ import pandas as pd
 from fitflux.batch.grid import Choice, Grid
 from fitflux.errors import InputError
 from fitflux.study.config.spec import Study
+from fitflux.study.summary import Summary
 
 Source: TypeAlias = Study | str | os.PathLike[str]
 Sources: TypeAlias = Source | Iterable[Source] | Mapping[str, Source]
@@ -102,15 +104,15 @@ def _stems(paths: set[Path]) -> dict[Path, str]:
     return {path: names.get(path, path.stem) for path in paths}
 
 
-def result_rows(summary: dict[str, Any]) -> list[tuple[Any, ...]]:
+def result_rows(summary: Summary) -> list[tuple[Any, ...]]:
     """A row of `COLUMNS` for each fitted constant. Tuples, since a batch keeps them all."""
     skill = "cross_validated" if summary["skill"].get("cross_validated") else "calibrated"
-    scores = summary["skill"].get(skill, {})
+    scores = dict(summary["skill"].get(skill, {}))
     status = "converged" if summary["converged"] else "not converged"
     return [
         (
             status, summary["model"]["kind"], summary["model"]["scalar"], name,
-            *(estimate[key] for key in _OF_A_PARAMETER),
+            *itemgetter(*_OF_A_PARAMETER)(estimate),
             summary["rows"]["used"], skill if scores else None, *map(scores.get, _SCORES),
             summary["verdict"]["level"], summary["verdict"]["headline"],
         )

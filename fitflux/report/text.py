@@ -33,7 +33,7 @@ def bullets(heading: str, items: list[str]) -> list[str]:
 def answers(summary: Summary) -> list[tuple[str, str]]:
     """The verdict's questions, each with its answer. A result of format 1 has none."""
     minutes = summary["data"]["step_minutes"]
-    period = {30: "a half hour's", 60: "an hour's"}.get(minutes, "a single period's")
+    period = {30.0: "a half hour's", 60.0: "an hour's"}.get(minutes, "a single period's")
     questions = {
         "constants": "Are the constants known?",
         "half_hour": f"How good is {period} flux?",

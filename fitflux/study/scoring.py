@@ -67,7 +67,7 @@ def score(
     for (name, part), change in zip(parts, fluxes.changes, strict=True):
         among = used & (labels[name] == part["label"])
         moved = systematic_change(fluxes.own.flux[among], change[among])
-        splits[name]["flux_change"] = max(splits[name]["flux_change"], moved)
+        splits[name]["flux_change"] = max(splits[name]["flux_change"] or 0.0, moved)
     own, literature = (
         fluxes.own,
         FluxMethod(model, rows).plain(literature_values(model.parameters())),
