@@ -118,7 +118,7 @@ def test_a_seed_repeats_a_run_and_a_failure_leaves_it_alone(run, study, tmp_path
     path = study(sampler={"max_steps": 400, "ensembles": 4})
     first, second = (run("fit", path, "--out", name) for name in ("a", "b"))
     assert (first.status, first.err) == (0, "")
-    printed = float(re.search(r"alpha +(\S+)", first.out)[1])
+    printed = float(re.search(r"alpha +([\d.]+)", first.out)[1])
     assert printed == approx(fitflux.load("a").parameters.loc["alpha", "median"], rel=1e-3)
     assert second.out.replace("b/report", "a/report") == first.out
     np.testing.assert_array_equal(fitflux.load("a").points(), fitflux.load("b").points())
@@ -205,7 +205,7 @@ def test_sensitivity_of_a_result_leaves_its_own_table_alone(run, tmp_path):
     fitflux.save(fitted("big_leaf"), "result")
     before = visible(tmp_path / "result")
     outcome = run("sensitivity", "result")
-    assert outcome.out.startswith("Vd: median")
+    assert outcome.out.startswith("Changes are per cent of these, in cm s⁻¹: the median of Vd")
     assert "across its 90 % interval" in outcome.out
     refused(run("sensitivity", "result", "--step", 5, "--out", "result/sensitivity.csv"))
     assert visible(tmp_path / "result") == before

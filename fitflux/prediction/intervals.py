@@ -82,7 +82,7 @@ def _shifts(error: Array, half_width: Array, member: Array, count: int) -> list[
         np.bincount(cell, x, count * BLOCKS).reshape(count, BLOCKS)
         for x in (np.clip(error, -4 * half_width, 4 * half_width), half_width)
     )
-    total = halves.sum(axis=1) + 1e-300
+    total = halves.sum(axis=1) + 1e-100
     mean = errors.sum(axis=1) / total
     variance = ((errors - mean[:, None] * halves) ** 2).sum(axis=1) / total**2
     return (mean**3 / (mean**2 + variance * BLOCKS / (BLOCKS - 1) + 1e-300)).tolist()

@@ -8,6 +8,7 @@ from fitflux.tower.variables import PERIOD, Variable, variable_of
 _DAY = np.timedelta64(24, "h")
 # Long enough in a column whose values hardly ever repeat.
 _HOURS, _FEWEST_ROWS, _SELDOM = np.timedelta64(6, "h"), 6, 0.05
+_HARDLY = 0.01
 _LONGEST_GAP = np.timedelta64(3, "h")
 # These can be steady for days. Processing programs write a standard pressure where none is logged.
 _STEADY = ("P", "PA", "LAI", "TS", "G", "SWC", "LEAF_WET", "GS", "GS_O3", PERIOD)
@@ -65,6 +66,6 @@ def _at_rest(variable: Variable, values: Array) -> Array:
 
 
 def is_stepped(values: Array) -> bool:
-    """Whether no value stands alone, as in an assumed constant or a weekly sampler's record."""
+    """Whether hardly a value stands alone, as in an assumed constant or a weekly sampler's."""
     changes = np.r_[True, np.diff(values[~np.isnan(values)]) != 0, True]
-    return not (changes[1:] & changes[:-1])[1:-1].any()
+    return bool((changes[1:] & changes[:-1])[1:-1].sum() <= _HARDLY * len(changes))

@@ -36,7 +36,14 @@ def test_the_verdict_and_constants_come_first(gradient_result, gradient_page):
 
 def test_skill_is_named_in_plain_words(gradient_page):
     text = words(section(gradient_page, "skill"))
-    for name in ("Literature", "Cross-validated", "untamed", "Late May, literature", "Daily means"):
+    for name in (
+        "Literature",
+        "Cross-validated",
+        "Weather alone",
+        "bare formula",
+        "Late May, literature",
+        "Daily means",
+    ):
         assert name in text
 
 
@@ -99,7 +106,9 @@ def test_a_fit_with_no_rows_and_no_flux():
 
 def test_one_constant_fitted_to_two_days():
     tower = fitflux.simulate_tower("flux_variance", days=2)
-    study = tower.study.updated(parameters={"a1": {"vary": False}}, **QUICK)
+    study = tower.study.updated(
+        parameters={name: {"vary": False} for name in ("a1", "a1_unstable")}, **QUICK
+    )
     page = render(fitflux.fit(study, data=tower.table, cores=1))
     assert "not converged" in section(page, "constants")
     assert 'class="num estimate"' not in page

@@ -119,7 +119,7 @@ def test_stand_ins_reach_the_notes(table):
 
 def test_a_broken_radiometer_is_not_chosen_for_the_sign_or_the_light():
     for kind, broken, key in (
-        ("flux_variance", "NETRAD", "sign"),
+        ("flux_variance", "NETRAD", "usual_sign"),
         ("big_leaf", "PPFD_IN", "light"),
     ):
         table = simulated(kind, days=4).table
