@@ -77,16 +77,20 @@ def outline(table: pd.DataFrame, scalar: Scalar) -> Outline | None:
     if scalar.name not in BUILT_IN:
         return None
     columns, light = DerivedColumns(table, Site()), _best_light(table)
-    velocity = _gives_velocity(columns, scalar)
+    stomata = measured_stomata.sources(scalar)[:2]
+    measured = scalar.deposits and not light and any(map(columns.finds, stomata))
+    has_flux = columns.finds(scalar.flux) or columns.finds(scalar.concentration)
+    # A file of conductances with no concentration has its uptake as a velocity too.
+    velocity = _gives_velocity(columns, scalar) or (measured and not has_flux)
     flux = scalar.as_velocity().flux if velocity else scalar.flux
-    # A file whose flux is not recognised will have its u* and H under other names too.
-    method = best_aerodynamics(columns) if columns.finds(flux) else "stability"
+    # Where little is recognised, u* and H are likely to be there under other names.
+    recognised = measured or columns.finds(flux) or columns.finds("USTAR")
+    method = best_aerodynamics(columns) if recognised else "stability"
     needed = {"stability": ["USTAR", "H"], "wind": ["USTAR", "WS"], "neutral": ["USTAR"]}
     names = needed.get(method, [])
     facts = ["canopy_height", "measurement_height"] if method in ("stability", "neutral") else []
     options: dict[str, Any] = {}
-    stomata = measured_stomata.sources(scalar)[:2]
-    if scalar.deposits and not light and any(map(columns.finds, stomata)):
+    if measured:
         names += ["RH"] if velocity else ["TA", "RH"]
         options["stomata"] = "measured"
     else:

@@ -17,7 +17,7 @@ from fitflux.tower.rows import MIDDLE, Rows
 SOIL_WATER = "SOIL_WATER"
 _FEWEST_DAYS, _DAYS_FOR_A_SEASON = 30, 100
 # A pattern counts if chance would give it this seldom, and its rms is this share of the flux.
-_CHANCE, _LEAST_EFFECT = 0.003, 0.06
+_CHANCE, _LEAST_EFFECT = 0.05, 0.08
 
 
 def unused_columns(as_published: bool, columns: DerivedColumns) -> Rows:
