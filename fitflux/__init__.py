@@ -41,6 +41,7 @@ _HOMES = {
     "Scenario": "models.scenario",
     "Problem": "study.problem",
     "Site": "tower.site",
+    "Geometry": "tower.geometry",
 }
 __all__ = [
     "Applied",
@@ -48,6 +49,7 @@ __all__ = [
     "Comparison",
     "Figure",
     "Fitted",
+    "Geometry",
     "InputError",
     "Model",
     "Needs",
@@ -94,6 +96,7 @@ if TYPE_CHECKING:
     from fitflux.study.result import Result
     from fitflux.study.simulation import simulate_tower
     from fitflux.study.store.storage import load
+    from fitflux.tower.geometry import Geometry
     from fitflux.tower.site import Site
 
 

@@ -296,24 +296,32 @@ def apply(
     result: Annotated[Path, typer.Argument(metavar="DIR", help="A result folder.")],
     files: Files,
     out: OutCsv,
+    site: Annotated[
+        Path | None,
+        typer.Option(metavar="TOML", help="A file whose [site] has these data's changing heights."),
+    ] = None,
 ) -> None:
     """Compute fluxes with intervals, and their budgets, where no flux was measured."""
     from fitflux.report.text import applied_text
+    from fitflux.study.new_heights import heights_in
     from fitflux.tower.writing import csv_text, write_text
 
     budgets = out.parent / f"{out.stem}-budgets.csv"
     _refuse_to_overwrite(out, files, "TIMESTAMP_END,flux,flux_low,flux_high,.*,flag,reason$")
     _refuse_to_overwrite(budgets, files, "period,start,end,total,low,high,unit,coverage,")
     calibration = fitflux.load(result)
+    source = site or (files[0] if _is_study(files) else None)
+    heights = heights_in(source, calibration.study, strict=bool(site)) if source else {}
     if _is_study(files):
         from fitflux.study.config.messages import blaming
 
         with blaming(files[0]):
             data = fitflux.Study.load(files[0]).data
             # With no keyword at all, the file would be read as the calibration's was.
-            applied = calibration.apply(data.files(), **{"columns": {}} | data.reading_options())
+            reading = {"columns": {}, **data.reading_options()}
+            applied = calibration.apply(data.files(), site=heights, **reading)
     else:
-        applied = calibration.apply(files)
+        applied = calibration.apply(files, site=heights)
     write_text(csv_text(applied.fluxes, index=True), out)
     write_text(csv_text(applied.budgets, index=False), budgets)
     typer.echo(applied_text(applied.fluxes, applied.budgets, applied.notes))

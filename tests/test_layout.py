@@ -46,7 +46,11 @@ def families_named(tree):
     """Imports of a family's own modules, and its kind as a whole string."""
     imported = {name[1] for name in own_imports(tree) if name[0] == "models"} - GENERAL
     constants = {node.value for node in ast.walk(tree) if isinstance(node, ast.Constant)}
-    return imported | (constants & set(BUILT_IN))
+    tests = (node for node in ast.walk(tree) if isinstance(node, ast.Compare))
+    sides = (side for test in tests for side in (test.left, *test.comparators))
+    compared = {side.value for side in sides if isinstance(side, ast.Constant)}
+    # "wind" is also plain weather, so it counts only where something is compared with it.
+    return imported | ((constants - {"wind"} | compared) & set(BUILT_IN))
 
 
 def test_data_flows_one_way():
@@ -76,6 +80,11 @@ def test_that_check_can_fail(code):
 def test_every_package_says_what_it_is_for():
     packages = {file: tree for file, tree in SOURCES.items() if file.endswith("__init__.py")}
     assert [file for file, tree in packages.items() if not ast.get_docstring(tree)] == []
+
+
+def test_the_wind_profile_is_told_from_the_weather():
+    assert families_named(ast.parse('kind == "wind"')) == {"wind"}
+    assert families_named(ast.parse('year["wind"]')) == set()
 
 
 def test_every_public_name_can_be_imported():

@@ -149,5 +149,5 @@ def _flux_pairs(tower: Tower) -> list[tuple[str, str]]:
         (name, column)
         for name in dict.fromkeys((flux, "H", "USTAR"))
         for height, column in levels(tower.table.columns, name).items()
-        if height > (tower.site.canopy_height or 0) and has(tower.table, column)
+        if height > (tower.site.fixed("canopy_height") or 0) and has(tower.table, column)
     ]

@@ -44,6 +44,13 @@ def compare(study: Study, results: Sequence[Result], data: Any = None) -> Compar
     with blaming(study.source):
         if not (model := study.build_model()).predicts_flux:
             raise InputError(f"a study of {model.title} has no flux to compare. Give another.")
+        if model.own_scalar:
+            raise InputError(f"no other method gives {model.scalar.label}. Give a scalar's study.")
+        if changing := next(iter(study.site.changing), None):
+            raise InputError(
+                f"[site] {changing} changes, and a comparison needs the same levels throughout. "
+                "Give one number, and with [data] start and end a period in which it holds."
+            )
         # Nothing is fitted here, so no period is held out.
         return _Run(Tower(prepare(study.updated(validation=None), data)), results).comparison()
 

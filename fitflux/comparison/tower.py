@@ -91,7 +91,7 @@ class Tower:
 
     def _above_canopy(self, count: int) -> list[float]:
         """The levels nearest to the study's own upper one, or else to the flux's height."""
-        top = self.site.canopy_height or self.site.displacement or 0.0
+        top = self.site.fixed("canopy_height") or self.site.fixed("displacement") or 0.0
         above = [z for z in self.levels(self.scalar) if z > top]
         if len(above) < count:
             raise UnsupportedError(
@@ -99,7 +99,9 @@ class Tower:
                 f"{top:g} m, and the file has {_listed(above) or 'none'}."
             )
         mgm = isinstance(self.problem.model, ModifiedGradient)
-        anchor = self.problem.model.heights[-1] if mgm else self.site.measurement_height or top
+        anchor = (
+            self.problem.model.heights[-1] if mgm else self.site.fixed("measurement_height") or top
+        )
         return sorted(sorted(above, key=lambda z: (abs(z - anchor), -z))[:count])
 
     def gradient_heights(self) -> Sequence[float]:
@@ -118,7 +120,7 @@ class Tower:
         return cast(ModifiedGradient, self._model(**options))
 
     def _mgm_heights(self) -> list[float]:
-        if (top := self.site.canopy_height) is None:
+        if (top := self.site.fixed("canopy_height")) is None:
             raise UnsupportedError("it needs [site] canopy_height.")
         lowest = CONSTANT_BELOW * top
         inside = [z for z in self.levels(self.scalar) if lowest <= z < top]

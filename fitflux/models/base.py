@@ -10,10 +10,12 @@ import pandas as pd
 from pydantic import BaseModel, ConfigDict, field_validator
 
 from fitflux.arrays import Array, Numeric
+from fitflux.errors import InputError
 from fitflux.models.diagnostics import Figure, Fitted, Table
 from fitflux.models.parameter import Parameter, Values
 from fitflux.models.scenario import Scenario
 from fitflux.tower.derived_columns import Recipe
+from fitflux.tower.geometry import Geometry
 from fitflux.tower.rows import Rows
 from fitflux.tower.scalars import Scalar, scalar_named
 from fitflux.tower.site import Site
@@ -147,6 +149,12 @@ class Model(ABC):
         flux inverts the model.
     predicts_flux : bool
         False for a model of something else, such as a canopy's wind profile.
+    own_scalar : Scalar, optional
+        What the flux is of, for a family that leaves ``[model] scalar`` no choice.
+    follows_heights : bool
+        True if it takes heights from a `Geometry`. Otherwise heights that change are refused.
+    neutral_without_h : bool
+        True if a row with no H and nothing to estimate it from can have a flux, as in neutral air.
     starts : int
         How many places the search for the optimum starts from.
     scenario : Scenario
@@ -164,6 +172,9 @@ class Model(ABC):
     inverse: ClassVar[bool] = False
     # False for a model of something else, such as a canopy's wind profile.
     predicts_flux: ClassVar[bool] = True
+    own_scalar: ClassVar[Scalar | None] = None
+    follows_heights: ClassVar[bool] = False
+    neutral_without_h: ClassVar[bool] = False
     # How many places the search for the optimum starts from.
     starts: ClassVar[int] = 6
     # The site and the true constants of `simulate_tower` and `fitflux demo`.
@@ -174,7 +185,12 @@ class Model(ABC):
     def __init__(self, site: Site, options: Any) -> None:
         self.site = site
         self.options = options
-        self.scalar = scalar_named(options.scalar)
+        self.scalar = self.own_scalar or scalar_named(options.scalar)
+        if site.changing and not self.follows_heights:
+            raise InputError(
+                f"[site] {next(iter(site.changing))} changes, and the {self.title} cannot follow "
+                "that. Give one number, and with [data] start and end a period in which it holds."
+            )
 
     @abstractmethod
     def parameters(self) -> list[Parameter]:
@@ -257,6 +273,14 @@ class Model(ABC):
     def default_screen(self) -> dict[str, Any]:
         """Keys of ``[screen]`` that apply unless the study says otherwise."""
         return {}
+
+    def unsuited(self, rows: Rows) -> list[tuple[str, Array]]:
+        """(reason, mask) for rows where the method does not hold: they get no fit or flux."""
+        return Geometry(self.site, rows).unsuited(self.heights)
+
+    def not_weather(self) -> tuple[str, ...]:
+        """Columns that the prior of the flux must go without, such as the method's measurement."""
+        return ()
 
     def noisy_drivers(self) -> tuple[str, ...]:
         """Columns whose random error would bias the fit."""

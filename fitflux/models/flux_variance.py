@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from pydantic import Field, field_validator
 
-from fitflux.arrays import Array
+from fitflux.arrays import Array, Numeric
 from fitflux.errors import InputError
 from fitflux.models.base import Model, Needs, Options, Outline, Response
 from fitflux.models.buoyancy import solve_flux, stability_drivers
@@ -26,6 +26,7 @@ from fitflux.models.scenario import Scenario
 from fitflux.physics import air, variance
 from fitflux.physics.constants import ZERO_CELSIUS
 from fitflux.tower.derived_columns import first_sound, has
+from fitflux.tower.geometry import Geometry
 from fitflux.tower.rows import STABILITY_COLUMNS, Rows, hour_of_day, zeta
 from fitflux.tower.scalars import HEAT, Scalar, scalar_named
 from fitflux.tower.site import Site
@@ -91,6 +92,7 @@ class FluxVariance(Model):
     title = "flux-variance method"
     options_type = FluxVarianceOptions
     inverse = True
+    follows_heights = True
     starts = 2
     scenario = Scenario(
         {"scalar": "heat"}, {"a1": 2.6, "a2": 1.05, "c1": 1.25, "c2": 2.5}, share=0.0, absolute=True
@@ -99,7 +101,7 @@ class FluxVariance(Model):
 
     def __init__(self, site: Site, options: FluxVarianceOptions) -> None:
         super().__init__(site, options)
-        self.height = site.flux_height_above_d("the flux-variance method")
+        site.check_flux_height("the flux-variance method")
         self.reference = scalar_named(options.reference)
         if options.method == "ratio" and self.reference == self.scalar:
             raise InputError(
@@ -233,6 +235,9 @@ class FluxVariance(Model):
     def record(self, values: Values, rows: Rows, responses: list[Array]) -> Rows:
         return dict(zip((self.scalar.sigma, "W_SIGMA"), map(np.exp, responses), strict=False))
 
+    def _height(self, rows: Rows) -> Numeric:
+        return Geometry(self.site, rows).flux_height_above_d(f"the {self.title}")
+
     def _kinematic(self, rows: Rows) -> Array:
         return np.abs(rows[self.flux_column]) / self.scalar.flux_per_kinematic(
             rows["TA"], rows["PA"]
@@ -283,7 +288,7 @@ class FluxVariance(Model):
             return factor * solved.scalar_flux(sigma, *constants)
 
         def flux_at(rows: Rows, inverse: Array) -> Array:
-            return rows["drive"] / variance.phi(self.height * inverse, *constants)
+            return rows["drive"] / variance.phi(self._height(rows) * inverse, *constants)
 
         return solve_flux(
             flux_at, rows | {"drive": factor * sigma * rows["USTAR"]}, self.site, self.scalar
@@ -295,9 +300,10 @@ class FluxVariance(Model):
         heat = self.similarity(values)
         source = self.options.heat_sign
         upward = _sign(source, rows) if source else self._formula_sign(rows)
-        theta = air.potential_temperature(rows["TA"] + ZERO_CELSIUS, self.site.measurement_height)
+        sonic = Geometry(self.site, rows).require("measurement_height", f"the {self.title}")
+        theta = air.potential_temperature(rows["TA"] + ZERO_CELSIUS, sonic)
         return variance.from_variances(
-            rows["W_SIGMA"], sigma_v, upward, theta, self.height,
+            rows["W_SIGMA"], sigma_v, upward, theta, self._height(rows),
             heat.a1, heat.a2, heat.c1, heat.c2, heat.a1_unstable,
         )  # fmt: skip
 
@@ -318,9 +324,8 @@ class FluxVariance(Model):
         return ("measurement_height", "displacement")
 
     def notes(self, rows: Rows) -> list[str]:
-        notes = [
-            f"a2 holds at z − d = {self.height:.4g} m, and goes as the cube root of that height."
-        ]
+        height = "as stated" if self.site.changing else f"= {self._height(rows):.4g} m"
+        notes = [f"a2 holds at z − d {height}, and goes as the cube root of that height."]
         if sign := self._stated_sign:
             notes.append(f"A variance has no sign: that of the flux {_told(sign)} ([model] sign).")
         else:

@@ -19,11 +19,13 @@ from fitflux.models.diagnostics import (
     bin_means,
     central_grid,
 )
+from fitflux.models.lengths import Length
 from fitflux.models.parameter import Parameter, Values
 from fitflux.models.profile_method import FunctionSet, Heights, ProfileMethod
 from fitflux.models.scenario import Scenario
 from fitflux.physics import gradient
 from fitflux.physics.stability import FUNCTION_SETS
+from fitflux.tower.geometry import Geometry
 from fitflux.tower.rows import Rows, inverse_length, take
 from fitflux.tower.site import Site
 from fitflux.tower.turbulence import HeatConstants
@@ -55,7 +57,9 @@ class Gradient(ProfileMethod):
 
     def __init__(self, site: Site, options: GradientOptions) -> None:
         super().__init__(site, options)
-        site.above_d(self.heights[0], "[model] heights")
+        self.d = Length(site, "displacement")
+        if not self.d.follows:
+            site.above_d(self.heights[0], "[model] heights")
         self.functions = FUNCTION_SETS[options.functions]
         self.intervals = []
         for lower, upper in pairwise(self.heights):
@@ -66,7 +70,7 @@ class Gradient(ProfileMethod):
             )
 
     def parameters(self) -> list[Parameter]:
-        alpha, beta, d = self.functions.prandtl, self.functions.beta_h, self.site.d
+        alpha, beta = self.functions.prandtl, self.functions.beta_h
         parameters = []
         for interval in self.intervals:
             parameters += [
@@ -80,18 +84,17 @@ class Gradient(ProfileMethod):
                 ),
                 self.offset(interval.offset),
             ]  # fmt: skip
-        highest = max(0.99 * self.heights[0], d)
-        displacement = Parameter(
-            "displacement", d, 0.0, highest, "m", "the displacement height", vary=False,
+        highest = max(0.99 * self.heights[0], self.site.multiple("displacement"))
+        displacement = self.d.parameter(
+            "the displacement height", 0.0, highest, vary=False, conditional=True,
             remedy="a third height with alpha tied across the intervals, or a wind profile",
-            conditional=True, symbol="d",
         )  # fmt: skip
         return [*parameters, displacement]
 
     condition = "the displacement must lie below the lowest height"
 
     def valid(self, values: Values) -> Numeric:
-        return values["displacement"] < self.heights[0]
+        return bool(self.d.follows) or values["displacement"] < self.heights[0]
 
     def needs(self) -> Needs:
         return Needs((*self.level_columns, *stability_drivers(self.scalar)))
@@ -100,8 +103,8 @@ class Gradient(ProfileMethod):
         return self.difference_responses()
 
     def notes(self, rows: Rows) -> list[str]:
-        top = self.site.canopy_height
-        if top is None or self.heights[0] >= top:
+        top = self.site.fixed("canopy_height")
+        if top is None or self.site.changing or self.heights[0] >= top:
             return []
         return [
             f"The level at {self.heights[0]:g} m is inside the canopy of {top:g} m, where the "
@@ -113,17 +116,25 @@ class Gradient(ProfileMethod):
 
     def prepare(self, rows: Rows, held: Values) -> Any:
         scale = -self.kinematic_flux(rows) / (self.functions.kappa * rows["USTAR"])
-        drivers = scale, inverse_length(rows, self.site)
-        terms = self._terms(held["displacement"], *drivers) if "displacement" in held else None
-        return drivers, terms
+        drivers = Geometry(self.site, rows), scale, inverse_length(rows, self.site)
+        return drivers, self._terms(held, *drivers) if self.d.name in held else None
 
-    def _terms(self, d: Numeric, scale: Array, inverse: Array) -> list[list[Array]]:
+    def _above_d(
+        self, interval: Interval, values: Values, geometry: Geometry
+    ) -> tuple[Numeric, Numeric]:
+        d = self.d(values, geometry)
+        lower, upper = (geometry.above(geometry.level(z), d) for z in interval[:2])
+        return lower, upper
+
+    def _terms(
+        self, values: Values, geometry: Geometry, scale: Array, inverse: Array
+    ) -> list[list[Array]]:
         """The difference that one unit of alpha, and one of beta, makes in each interval."""
         return [
             [
                 scale * term
                 for term in gradient.resistance_terms(
-                    i.lower - d, i.upper - d, inverse, self.functions
+                    *self._above_d(i, values, geometry), inverse, self.functions
                 )
             ]
             for i in self.intervals
@@ -134,7 +145,7 @@ class Gradient(ProfileMethod):
         return [
             values[i.alpha] * neutral + values[i.beta] * stable + values[i.offset]
             for i, (neutral, stable) in zip(
-                self.intervals, terms or self._terms(values["displacement"], *drivers), strict=True
+                self.intervals, terms or self._terms(values, *drivers), strict=True
             )
         ]
 
@@ -151,13 +162,13 @@ class Gradient(ProfileMethod):
     def _interval_flux(
         self, interval: Interval, values: Values, rows: Rows, difference: Array
     ) -> Array:
-        lower, upper = (z - values["displacement"] for z in interval[:2])
         constants = values[interval.alpha], values[interval.beta], self.functions
         drive = (values[interval.offset] - difference) * self.scalar.flux_per_kinematic(
             rows["TA"], rows["PA"]
         )
 
         def flux_at(rows: Rows, inverse: Array) -> Array:
+            lower, upper = self._above_d(interval, values, Geometry(self.site, rows))
             return rows["drive"] / gradient.resistance(
                 lower, upper, rows["USTAR"], inverse, *constants
             )
@@ -168,9 +179,10 @@ class Gradient(ProfileMethod):
         if self.scalar.name != "heat":
             return HeatConstants()
         # The deepest interval has the largest differences.
-        i = max(self.intervals, key=lambda i: (i.upper - self.site.d) / (i.lower - self.site.d))
+        d = 0.0 if self.d.follows else self.site.d
+        i = max(self.intervals, key=lambda i: (i.upper - d) / (i.lower - d))
         return HeatConstants(
-            (i.lower, i.upper), values["displacement"], self.options.functions,
+            (i.lower, i.upper), values[self.d.name], self.options.functions,
             values[i.alpha], values[i.beta], values[i.offset],
         )  # fmt: skip
 
@@ -194,7 +206,7 @@ class Gradient(ProfileMethod):
     def _phi_panel(
         self, interval: Interval, rows: Rows, difference: Array, fitted: Fitted
     ) -> Panel:
-        lower, upper = (z - fitted.applied["displacement"] for z in interval[:2])
+        lower, upper = self._above_d(interval, fitted.applied, Geometry(self.site, rows))
         zeta = gradient.effective_height(lower, upper) * inverse_length(rows, self.site)
         corrected = difference - fitted.applied[interval.offset]
         phi = gradient.observed_phi(

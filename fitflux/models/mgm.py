@@ -23,13 +23,15 @@ from fitflux.models.diagnostics import (
     binned_band,
     quantile_bins,
 )
+from fitflux.models.lengths import Length
 from fitflux.models.parameter import Parameter, Values
 from fitflux.models.profile_method import FunctionSet, Heights, ProfileMethod
 from fitflux.models.scenario import Scenario
 from fitflux.physics import gradient, mgm
 from fitflux.physics.stability import FUNCTION_SETS
 from fitflux.tower.derived_columns import has
-from fitflux.tower.rows import Rows, inverse_length, take
+from fitflux.tower.geometry import TOO_CLOSE, Geometry
+from fitflux.tower.rows import TIME, Rows, inverse_length, take
 from fitflux.tower.scalars import Scalar
 from fitflux.tower.site import Site
 from fitflux.tower.variables import level_name, levels
@@ -72,8 +74,29 @@ class ModifiedGradient(ProfileMethod):
 
     def __init__(self, site: Site, options: MgmOptions) -> None:
         super().__init__(site, options)
-        self.top = top = site.require("canopy_height", "the modified gradient method")
-        lower, upper = self.heights
+        self.d, self.z0 = Length(site, "displacement"), Length(site, "roughness")
+        # Constants that are lengths are bounded by the canopy, or if that grows by the upper level.
+        grows = "canopy_height" in site.changing
+        self.top = self.heights[1] if grows else site.require("canopy_height", f"the {self.title}")
+        if not site.changing:
+            self._check_heights()
+        elif options.wind_heights or options.leaf_profile:
+            raise InputError(
+                f"[site] {next(iter(site.changing))} changes, and [model] wind_heights and "
+                "leaf_profile describe one canopy. Leave them out, and give attenuation a prior."
+            )
+        self.functions, self.wind_functions = (
+            FUNCTION_SETS[options.functions],
+            FUNCTION_SETS[options.wind_functions],
+        )
+        self.leaves = (
+            profiles.LeafProfile(options.leaf_profile, self.top) if options.leaf_profile else None
+        )
+        self.fits_leaves = self.leaves is not None and options.leaf_profile_as == "data"
+        self.inner_winds = tuple(level_name("WS", z) for z in options.wind_heights)
+
+    def _check_heights(self) -> None:
+        (lower, upper), top, options = self.heights, self.top, self.options
         if not mgm.CONSTANT_BELOW * top <= lower * (1 + 1e-9) or not lower < top < upper:
             raise InputError(
                 f"[model] heights = [{lower:g}, {upper:g}] does not suit a canopy of {top:g} m. "
@@ -86,15 +109,27 @@ class ModifiedGradient(ProfileMethod):
             raise InputError(
                 f"[model] wind_heights are in the canopy: none may be above {top:g} m."
             )
-        self.functions, self.wind_functions = (
-            FUNCTION_SETS[options.functions],
-            FUNCTION_SETS[options.wind_functions],
-        )
-        self.leaves = (
-            profiles.LeafProfile(options.leaf_profile, top) if options.leaf_profile else None
-        )
-        self.fits_leaves = self.leaves is not None and options.leaf_profile_as == "data"
-        self.inner_winds = tuple(level_name("WS", z) for z in options.wind_heights)
+
+    def unsuited(self, rows: Rows) -> list[tuple[str, Array]]:
+        if not self.site.changing:
+            return []
+        geometry, none = Geometry(self.site, rows), np.zeros(len(rows[TIME]), bool)
+        top, (lower, upper) = self._top(geometry), self.level_heights(rows)
+        return [
+            *geometry.undated([*self.heights, self.options.wind_height or self.heights[1]]),
+            ("lower level above the canopy", none | (lower >= top)),
+            ("lower level below 0.7 h", none | (lower * (1 + 1e-9) < mgm.CONSTANT_BELOW * top)),
+            (TOO_CLOSE, none | (upper <= top) | (self._wind_height(geometry) < top)),
+        ]
+
+    def _top(self, geometry: Geometry) -> Numeric:
+        return geometry.require("canopy_height", f"the {self.title}")
+
+    def _wind_height(self, geometry: Geometry) -> Numeric:
+        if self.options.wind_column != "WS":
+            return geometry.level(self.options.wind_height or self.heights[1])
+        moves = "measurement_height" in self.site.changing
+        return geometry.require("measurement_height", "WS") if moves else self.options.wind_height
 
     @classmethod
     def outline(cls, table: pd.DataFrame, scalar: Scalar) -> Outline:
@@ -104,7 +139,8 @@ class ModifiedGradient(ProfileMethod):
     def adapted(self, table: pd.DataFrame, varying: set[str]) -> Self:
         """The wind is the one named by height or column, else the nearest to the upper level."""
         column, height = self.options.wind_column, self.options.wind_height
-        sonic = self.site.measurement_height
+        moves = "measurement_height" in self.site.changing
+        sonic = self.heights[1] if moves else self.site.fixed("measurement_height")
         winds = {"WS": sonic} if sonic and has(table, "WS") else {}
         winds |= {name: z for z, name in levels(table.columns, "WS").items() if has(table, name)}
         if column and not height and not (height := winds.get(column)):
@@ -112,13 +148,15 @@ class ModifiedGradient(ProfileMethod):
                 f'[model] wind_column = "{column}" has no known height. Add wind_height, in metres.'
             )
         upper, by_height = self.heights[1], {z: name for name, z in winds.items()}
-        above = (z for z in by_height if z >= self.top)
+        above = (
+            z for z in by_height if z >= self.top or (self.site.changing and z > self.heights[0])
+        )
         height = height or min(above, key=lambda z: abs(z - upper), default=upper)
         column = column or by_height.get(height, level_name("WS", height))
         return self.with_options(wind_height=height, wind_column=column)
 
     def parameters(self) -> list[Parameter]:
-        alpha, top, d = self.functions.prandtl, self.top, self.site.d
+        alpha, top, d = self.functions.prandtl, self.top, self.site.multiple("displacement")
         parameters = [
             Parameter(
                 "alpha", alpha, 0.01, 5.0, meaning="Φ in neutral air above the canopy",
@@ -127,15 +165,15 @@ class ModifiedGradient(ProfileMethod):
             ),
             profiles.attenuation(),
             self.offset(),
-            Parameter(
-                "displacement", d, 0.0, top, "m", "the displacement height", symbol="d",
-                prior="normal", mean=d, sd=0.1 * top,
+            self.d.parameter(
+                "the displacement height", 0.0, top,
+                prior="normal", mean=d, sd=0.1 * (1 if self.d.follows else top),
                 remedy="a wind profile above the canopy", conditional=True,
                 doubt="" if self.options.wind_heights else _FLUX_ALONE,
             ),
-            Parameter(
-                "roughness", self.site.z0, 1e-3 * top, 0.5 * top, "m", "the roughness length",
-                symbol="z0", vary=False, remedy="a wind profile above the canopy", conditional=True,
+            self.z0.parameter(
+                "the roughness length", 1e-3 * top, 0.5 * top, vary=False,
+                remedy="a wind profile above the canopy", conditional=True,
             ),
         ]  # fmt: skip
         if self.leaves is None or self.fits_leaves:
@@ -143,7 +181,10 @@ class ModifiedGradient(ProfileMethod):
         return parameters
 
     def valid(self, values: Values) -> Numeric:
-        return values["displacement"] + values["roughness"] < self.top
+        follow = {self.d.follows, self.z0.follows}
+        # Lengths that change apart are kept below the top row by row, in `_top_wind`.
+        limit = self.top if follow == {None} else 1.0 if follow == {"canopy_height"} else np.inf
+        return values[self.d.name] + values[self.z0.name] < limit
 
     def needs(self) -> Needs:
         drivers = (*self.level_columns, self.options.wind_column, *stability_drivers(self.scalar))
@@ -168,36 +209,36 @@ class ModifiedGradient(ProfileMethod):
     def related_drivers(self) -> tuple[str, ...]:
         return (self.options.wind_column,)
 
-    def _integral(self, values: Values) -> Numeric:
-        """G, once for each set of parameters."""
+    def _integral(self, values: Values, geometry: Geometry) -> Numeric:
+        """G, once for each set of parameters; or at a few depths, if the lower level's changes."""
         density = partial(profiles.leaf_density, values) if "leaf_p" in values else self.leaves
         assert density is not None
-        return mgm.canopy_integral(
-            values["attenuation"],
-            density,
-            self.heights[0] / self.top,
-            self.options.conserve_momentum,
-        )
+        x = geometry.level(self.heights[0]) / self._top(geometry)
+        integral = mgm.canopy_integrals if np.ndim(x) else mgm.canopy_integral
+        return integral(values["attenuation"], density, x, self.options.conserve_momentum)  # type: ignore[arg-type]
 
     def _top_wind(self, values: Values, rows: Rows, inverse: Array) -> Array:
-        d = values["displacement"]
+        geometry = Geometry(self.site, rows)
+        d, z0 = self.d(values, geometry), self.z0(values, geometry)
+        top = geometry.above(self._top(geometry), d)
         return mgm.canopy_top_wind(
-            rows[self.options.wind_column], self.options.wind_height - d, self.top - d,
-            values["roughness"], inverse, self.wind_functions,
+            rows[self.options.wind_column], geometry.above(self._wind_height(geometry), d), top,
+            np.minimum(z0, top) if self.site.changing else z0, inverse, self.wind_functions,
         )  # fmt: skip
 
     def _resistance(self, values: Values, rows: Rows, inverse: Array, top_wind: Array) -> Array:
-        d, ustar = values["displacement"], rows["USTAR"]
+        geometry, ustar = Geometry(self.site, rows), rows["USTAR"]
+        d = self.d(values, geometry)
         above = gradient.resistance(
-            self.top - d,
-            self.heights[1] - d,
+            geometry.above(self._top(geometry), d),
+            geometry.above(geometry.level(self.heights[1]), d),
             ustar,
             inverse,
             values["alpha"],
             self.functions.beta_h,
             self.functions,
         )
-        return above + mgm.in_canopy_resistance(self._integral(values), top_wind, ustar)
+        return above + mgm.in_canopy_resistance(self._integral(values, geometry), top_wind, ustar)
 
     def prepare(self, rows: Rows, held: Values) -> Any:
         return rows, inverse_length(rows, self.site), self.kinematic_flux(rows)
@@ -258,7 +299,9 @@ class ModifiedGradient(ProfileMethod):
 
     def notes(self, rows: Rows) -> list[str]:
         column, height = self.options.wind_column, self.options.wind_height
-        notes = [f"The wind above the canopy is {column}, at {height:g} m."]
+        moves = column == "WS" and "measurement_height" in self.site.changing
+        place = "the measurement height" if moves else f"{height:g} m"
+        notes = [f"The wind above the canopy is {column}, at {place}."]
         notes += [
             f"{name} has no values in the rows used, so it adds nothing."
             for name in self.inner_winds
@@ -300,7 +343,8 @@ class ModifiedGradient(ProfileMethod):
             if measured
             else None
         )
-        zeta = (self.heights[1] - fitted.applied["displacement"]) * inverse
+        d = self.d(fitted.applied, Geometry(self.site, rows))
+        zeta = (self.level_heights(rows)[1] - d) * inverse
         return [
             Figure(
                 "Resistance between the two levels",

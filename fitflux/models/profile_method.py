@@ -7,11 +7,12 @@ import numpy as np
 import pandas as pd
 from pydantic import AfterValidator, Field
 
-from fitflux.arrays import Array
+from fitflux.arrays import Array, Numeric
 from fitflux.models.base import Model, Outline, Response
 from fitflux.models.parameter import Parameter, Values
 from fitflux.physics import air
 from fitflux.tower.derived_columns import has
+from fitflux.tower.geometry import Geometry
 from fitflux.tower.rows import Rows
 from fitflux.tower.scalars import Scalar
 from fitflux.tower.variables import level_name, levels
@@ -37,6 +38,7 @@ class ProfileMethod(Model):
     """The response is the upper level less the lower, which is noisier than the flux."""
 
     inverse = True
+    follows_heights = True
     suitable_heights = "two or more, all above the canopy"
 
     @classmethod
@@ -62,19 +64,25 @@ class ProfileMethod(Model):
     def level_columns(self) -> tuple[str, ...]:
         return tuple(level_name(self.scalar.concentration, z) for z in self.heights)
 
+    def level_heights(self, rows: Rows) -> list[Numeric]:
+        """Where the levels are in each row (m). Unless they move, that is ``heights``."""
+        return list(map(Geometry(self.site, rows).level, self.heights))
+
     def differences(self, rows: Rows) -> list[Array]:
         """For each pair of adjacent levels; of potential temperature, for heat."""
         profile = [rows[name] for name in self.level_columns]
         if self.scalar.name == "heat":
             profile = [
                 air.potential_temperature(*level)
-                for level in zip(profile, self.heights, strict=True)
+                for level in zip(profile, self.level_heights(rows), strict=True)
             ]
         return [upper - lower for lower, upper in pairwise(profile)]
 
     def record(self, values: Values, rows: Rows, responses: list[Array]) -> Rows:
         profile = [rows[self.scalar.concentration]]
-        for (lower, upper), difference in zip(pairwise(self.heights), responses, strict=False):
+        for (lower, upper), difference in zip(
+            pairwise(self.level_heights(rows)), responses, strict=False
+        ):
             lapse = (
                 air.potential_temperature(0.0, upper - lower) if self.scalar.name == "heat" else 0.0
             )

@@ -7,6 +7,7 @@ from fitflux.models.canopy import Canopy
 from fitflux.models.flux_variance import FluxVariance
 from fitflux.models.gradient import Gradient
 from fitflux.models.mgm import ModifiedGradient
+from fitflux.models.wind import WindProfile
 
 FAMILIES: dict[str, type[Model]] = {}
 
@@ -67,4 +68,5 @@ register(Gradient)
 register(FluxVariance)
 register(BigLeaf)
 register(ModifiedGradient)
+register(WindProfile)
 register(Canopy)

@@ -7,7 +7,7 @@ from there to the lower level. Lengths are in m, and x = z/h.
 from collections.abc import Callable
 
 import numpy as np
-from numpy.polynomial import legendre
+from numpy.polynomial import chebyshev, legendre
 from scipy.special import betaln, xlogy
 
 from fitflux.arrays import Array, Numeric
@@ -294,3 +294,49 @@ def canopy_integral(
             path = path + (split - lower_over_h) * split_wind / stress_at_split
         integral = attenuation * unit * path / DIFFUSIVITY_RATIO
     return integral if integral.ndim > 1 else float(integral[0])
+
+
+def canopy_integrals(
+    attenuation: Numeric,
+    leaf_density: Callable[[Array], Array],
+    lower_over_h: Array,
+    conserve_momentum: bool = False,
+) -> Array:
+    """`canopy_integral` for a lower level whose z/h differs from row to row.
+
+        G(x) = (1 − x) exp(p(x))
+
+    The polynomial p passes through G at six Chebyshev points between x = 0.7 and 1.
+
+    Parameters
+    ----------
+    attenuation : numeric
+        Attenuation coefficient of the wind [dimensionless], a float or of shape (k, 1).
+    leaf_density : Callable[[Array], Array]
+        Maps a 1-D array of x to densities [any unit], of shape (nodes,) or (k, nodes).
+    lower_over_h : numpy.ndarray
+        The lower level's z/h in each row, from 0.7 to 1 [dimensionless].
+    conserve_momentum : bool
+        Scale the drag so that the stress at the top is u*², which the published one is not.
+
+    Returns
+    -------
+    numpy.ndarray
+        G [dimensionless], of shape (rows,) or (k, rows).
+
+    References
+    ----------
+    Wu et al. 2015, equations 10 and 13 to 17.
+    """
+    points, half = chebyshev.chebpts1(6), (1 - CONSTANT_BELOW) / 2
+    logs = np.hstack(
+        [
+            np.log(canopy_integral(attenuation, leaf_density, x, conserve_momentum) / (1 - x))
+            for x in 1 - half * (1 - points)
+        ]
+    )
+    x = np.clip(lower_over_h, CONSTANT_BELOW, 1.0)
+    weights = chebyshev.chebvander(1 - (1 - x) / half, 5) @ np.linalg.inv(
+        chebyshev.chebvander(points, 5)
+    )
+    return (1 - x) * np.exp(logs @ weights.T)

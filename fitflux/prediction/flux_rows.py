@@ -14,7 +14,7 @@ from fitflux.tower.screens import first_reasons
 from fitflux.tower.variables import levels, variable_of
 
 # Where a row's u* and L come from. `TURBULENCE` holds a position in this tuple.
-SOURCES = ("measured", "profiles", "variances")
+SOURCES = ("measured", "profiles", "variances", "neutral")
 TURBULENCE = "TURBULENCE"
 
 
@@ -55,13 +55,16 @@ def reasons_without_flux(model: Model, rows: Rows) -> Array:
     """For each row, the first driver that it lacks; an empty string if it has them all."""
     drivers = flux_drivers(model)
     calm = [("calm air", rows["USTAR"] == 0)] if "USTAR" in drivers else []
-    return first_reasons(len(rows[TIME]), [*unusable(rows, drivers), *calm])
+    return first_reasons(len(rows[TIME]), [*model.unsuited(rows), *unusable(rows, drivers), *calm])
 
 
 def estimated_turbulence(
     model: Model, values: Values, table: pd.DataFrame, roughness: dict[str, float], source: str
 ) -> Rows | None:
     """USTAR and H by one of the ways that need no eddy covariance; None if the table cannot."""
+    if source == "neutral":
+        none = np.zeros(len(table))
+        return {"H": none, LE_FOR_L: none} if model.neutral_without_h else None
     constants = model.similarity(values)
     if source == "profiles":
         found = turbulence.from_profiles(table, model.site, constants, roughness)
@@ -109,7 +112,7 @@ def columns_for_flux(
         ):
             continue
         tried.append(source)
-        filled = lacking & np.isfinite(found["USTAR"])
+        filled = lacking & np.isfinite(found.get("USTAR", found["H"]))
         rows[TURBULENCE][filled] = number
         for name in fillable:
             rows[name] = np.where(filled & np.isnan(rows[name]), found[name], rows[name])

@@ -37,7 +37,7 @@ def with_stand_ins(
     model, measured = predictor.model, predictor.measured
     if not turbulence_drivers(model):
         return learnt, {}
-    roughness = fitted_roughness(table[trusted], model.site)
+    roughness = fitted_roughness(table, model.site, trusted)
     widths, biases, fluxes = {}, {}, {}
     for source in SOURCES[1:]:
         found = estimated_turbulence(model, predictor.values, table, roughness, source)
@@ -62,6 +62,7 @@ def range_columns(model: Model, rows: Rows, flux: Array) -> dict[str, Array]:
     """What a prediction is checked against the calibrated range of: the flux and its drivers."""
     # Pressure only sets the air's density, and of a profile only the differences matter.
     names = [name for name in flux_drivers(model) if name in VARIABLES and name != "PA"]
+    names += ["CANOPY_HEIGHT"] * ("canopy_height" in model.site.changing)
     return {"flux": flux} | {name: rows[name] for name in names}
 
 

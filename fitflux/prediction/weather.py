@@ -24,7 +24,8 @@ def weather_columns(model: Model, prior: PriorKind) -> list[str]:
     if prior == "turbulence":
         return [name for name in turbulence_drivers(model) if name == "USTAR"]
     names = (*RADIATION, *_AIR_AND_SOIL, model.scalar.concentration, *turbulence_drivers(model))
-    return [name for name in dict.fromkeys(names) if name != model.flux_column]
+    hidden = (model.flux_column, *model.not_weather())
+    return [name for name in dict.fromkeys(names) if name not in hidden]
 
 
 def clock_terms(rows: Rows) -> Rows:

@@ -34,6 +34,10 @@ _WAYS = {
         "No EC, from variances",
         "calibrated, with no eddy covariance: u* and L come from variances.",
     ),
+    "from_neutral": (
+        "No EC, neutral air",
+        "calibrated, with no H and nothing to estimate it from: the air is taken as neutral.",
+    ),
     "validation": ("{period}, calibrated", "a period that was kept out of the fit altogether."),
     "validation_literature": ("{period}, literature", "the same period, published constants."),
 }

@@ -34,10 +34,12 @@ def answers(summary: Summary) -> list[tuple[str, str]]:
     """The verdict's questions, each with its answer. A result of format 1 has none."""
     minutes = summary["data"]["step_minutes"]
     period = {30.0: "a half hour's", 60.0: "an hour's"}.get(minutes, "a single period's")
+    adds_up = "mean" not in summary["verdict"].get("answers", {})
     questions = {
         "constants": "Are the constants known?",
-        "half_hour": f"How good is {period} flux?",
+        "half_hour": f"How good is {period} {'flux' if adds_up else summary['model']['label']}?",
         "total": "How good is a total?",
+        "mean": "How good is a mean?",
     }
     return [(questions[key], text) for key, text in summary["verdict"].get("answers", {}).items()]
 
@@ -189,8 +191,10 @@ def applied_text(fluxes: pd.DataFrame, budgets: pd.DataFrame, notes: list[str]) 
         "flagged as outside the calibrated range."
     ]
     if known.any():
+        # Means have no rate for a year.
+        name = "Mean" if pd.isna(total["per_year"]) else "Total"
         lines.append(
-            f"Total {total['total']:.4g} {total['unit']} (90 %: {total['low']:.4g} to "
+            f"{name} {total['total']:.4g} {total['unit']} (90 %: {total['low']:.4g} to "
             f"{total['high']:.4g}), over the {total['coverage']:.0%} of the period that has a flux."
         )
     if total["coverage"] < 1:

@@ -8,8 +8,9 @@ from fitflux.models.base import Model
 from fitflux.models.parameter import Values
 from fitflux.simulate import noise
 from fitflux.simulate.further_columns import logged_conductances, with_further_columns
-from fitflux.simulate.weather import weather
+from fitflux.simulate.weather import half_hours, weather
 from fitflux.tower.derived_columns import DerivedColumns
+from fitflux.tower.geometry import Geometry
 from fitflux.tower.scalars import scalar_named
 
 SIMULATED_NOTE = "These data are simulated."
@@ -19,9 +20,14 @@ _ERROR_FLOOR = 8 / 18
 
 def true_weather(model: Model, days: int, start: str, rng: np.random.Generator) -> pd.DataFrame:
     site = model.site
+    geometry = Geometry(
+        site, DerivedColumns(pd.DataFrame(index=half_hours(days, start)), site).rows
+    )
+    if undated := [key for key in site.changing if np.isnan(geometry.rows[key.upper()]).any()]:
+        raise InputError(f"[site] {undated[0]} needs dated points that span the simulated days.")
     table = weather(
-        days, start, rng, height_above_d=site.flux_height_above_d("a simulation"),
-        roughness=site.z0, lai=site.peak_lai or 5.0,
+        days, start, rng, height_above_d=geometry.flux_height_above_d("a simulation"),
+        roughness=geometry.z0, lai=site.peak_lai or 5.0,
     )  # fmt: skip
     needs = model.needs()
     wanted = (model.flux_column, model.scalar.concentration, *needs.drivers, *needs.optional)

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 from pvlib import irradiance, solarposition
 
-from fitflux.arrays import Array
+from fitflux.arrays import Array, Numeric
 from fitflux.physics import air, canopy, stability
 from fitflux.physics.constants import KAPPA, ZERO_CELSIUS
 
@@ -31,13 +31,18 @@ _BLENDING_HEIGHT = 60.0  # m; the wind up here does not feel the surface's rough
 _Columns = dict[str, Array]
 
 
+def half_hours(days: int, start: str) -> pd.DatetimeIndex:
+    """The ends of the simulated periods."""
+    return pd.date_range(start, periods=days * _DAY + 1, freq="30min", name="TIMESTAMP_END")[1:]
+
+
 def weather(
     days: int,
     start: str,
     rng: np.random.Generator,
     *,
-    height_above_d: float,
-    roughness: float,
+    height_above_d: Numeric,
+    roughness: Numeric,
     lai: float,
 ) -> pd.DataFrame:
     """A half-hourly tower table of true values, for `days` days from `start` (local standard time).
@@ -45,7 +50,7 @@ def weather(
     NETRAD = H + LE + G exactly, with G standing for all storage. WS is the wind at `height_above_d`
     [m] that Dyer's functions give for USTAR, H and LE over the roughness length `roughness` [m].
     """
-    index = pd.date_range(start, periods=days * _DAY + 1, freq="30min", name="TIMESTAMP_END")[1:]
+    index = half_hours(days, start)
     middle = index - pd.Timedelta(minutes=15)
     year = _typical_weather(middle)
     noise = Noise(rng, len(index))
@@ -157,7 +162,12 @@ def _wind_direction(year: _Columns, noise: Noise) -> _Columns:
 
 
 def _turbulence(
-    table: _Columns, wind: Array, noise: Noise, height_above_d: float, roughness: float, lai: float
+    table: _Columns,
+    wind: Array,
+    noise: Noise,
+    height_above_d: Numeric,
+    roughness: Numeric,
+    lai: float,
 ) -> _Columns:
     """u* from the record's wind, then the heat fluxes, then the wind that goes with all three."""
     kelvin, pressure = table["TA"] + ZERO_CELSIUS, 1000 * table["PA"]

@@ -18,14 +18,17 @@ from fitflux.prediction.flux_rows import (
     with_flux,
 )
 from fitflux.prediction.gaps import with_absent_periods
+from fitflux.prediction.means import as_means
 from fitflux.prediction.prediction import FluxMethod, Prediction
 from fitflux.prediction.predictive_errors import range_columns
 from fitflux.prediction.predictor import UNTESTED_WIDENING, Fluxes, PredictiveErrors, Predictor
 from fitflux.study.config.messages import blaming
 from fitflux.study.config.spec import Study
+from fitflux.study.new_heights import undated_notes
 from fitflux.study.problem import findings, screen_rules
 from fitflux.study.weather_rows import with_weather
 from fitflux.tower.derived_columns import latent_heat_note, origin_of
+from fitflux.tower.geometry import check_columns, geometry_notes
 from fitflux.tower.rows import TIME, Rows, take
 from fitflux.tower.screens import CONDITIONS, Rule
 
@@ -60,6 +63,8 @@ def apply(
     table: pd.DataFrame,
 ) -> Applied:
     model, scalar = predictor.model, predictor.model.scalar
+    check_columns(model.site, table)
+    undated = undated_notes(model, table)
     with blaming(origin_of(table)):
         model.check_table(table)
     conditions = [rule for rule in screen_rules(study, model) if rule.name in CONDITIONS]
@@ -96,13 +101,14 @@ def apply(
     }
 
     estimated = take(rows, known)
-    notes = [*warnings, *table.attrs.get("notes", []), *derived.notes, *weather_notes]
+    notes = [*undated, *warnings, *table.attrs.get("notes", []), *derived.notes, *weather_notes]
     notes += [] if scalar.flux == "LE" else latent_heat_note(estimated)
+    notes += geometry_notes(model.site, estimated)
     notes += [*model.notes(estimated), *_source_notes(sources, learnt)]
     notes += _prior_notes(predictor, estimated, fluxes) if model.inverse else []
     totals = budgets(scalar, rows, fluxes, flags != "", learnt, predictor.measured)
     frame = pd.DataFrame(columns, index=pd.DatetimeIndex(rows[TIME], name=TIME))
-    return Applied(frame[given], totals, notes)
+    return Applied(frame[given], totals if scalar.adds_up else as_means(totals), notes)
 
 
 def _source_notes(sources: Array, learnt: PredictiveErrors) -> list[str]:
@@ -113,9 +119,11 @@ def _source_notes(sources: Array, learnt: PredictiveErrors) -> list[str]:
             if source in learnt.widths
             else f"{UNTESTED_WIDENING:g} times, as the calibration could not test that"
         )
+        how = f"u* and L come from {source}"
+        if source == "neutral":
+            how = "For want of H the air is taken as neutral"
         notes.append(
-            f"u* and L come from {source} in {(sources == source).sum()} rows, whose intervals are "
-            f"widened {tested}."
+            f"{how} in {(sources == source).sum()} rows, whose intervals are widened {tested}."
         )
     return notes
 

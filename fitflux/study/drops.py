@@ -19,12 +19,18 @@ _Tests = list[tuple[str, Array]]
 
 
 def sort_rows(
-    study: Study, rows: Rows, required: list[str], rules: list[Rule], undefined: _Tests
+    study: Study,
+    model: Model,
+    rows: Rows,
+    required: list[str],
+    rules: list[Rule],
+    undefined: _Tests,
 ) -> tuple[Array, Array]:
     """Each row's first reason to be dropped, and whether it is complete and in the period."""
     count, period = len(rows[TIME]), study.validation
     before = [
         (OUTSIDE, ~_between(rows, study.data.start, study.data.end, "data")),
+        *(unsuited := model.unsuited(rows)),
         *unusable(rows, required),
     ]
     with np.errstate(all="ignore"):
@@ -34,7 +40,7 @@ def sort_rows(
     tests = [*before, *screened, *undefined, (HELD_OUT, held_out)]
     reasons = first_reasons(count, tests)
     if required and (reasons == "").sum() < _FEWEST_ROWS:
-        raise _too_few(reasons, [name for name, _ in tests], rules)
+        raise _too_few(reasons, [name for name, _ in tests], rules, dict(unsuited))
     if holds_out and not (reasons == HELD_OUT).any():
         raise InputError(
             "[validation] start and end hold no row that passes the screens. "
@@ -64,7 +70,9 @@ def _between(rows: Rows, start: Moment | None, end: Moment | None, section: str)
     return (rows[MIDDLE] >= first) & (rows[MIDDLE] < last)
 
 
-def _too_few(reasons: Array, order: list[str], rules: list[Rule]) -> InputError:
+def _too_few(
+    reasons: Array, order: list[str], rules: list[Rule], unsuited: dict[str, Array]
+) -> InputError:
     left = int((reasons == "").sum())
     counts = {name: count for name in order if (count := int((reasons == name).sum()))}
     if not counts:
@@ -74,6 +82,8 @@ def _too_few(reasons: Array, order: list[str], rules: list[Rule]) -> InputError:
     culprit = max(counts, key=lambda name: counts[name]) if left else list(counts)[-1]
     if culprit in (OUTSIDE, HELD_OUT):
         cure = f"Check start and end in [{'data' if culprit == OUTSIDE else 'validation'}]."
+    elif culprit in unsuited:
+        cure = "Check the heights in [site], which are in metres, and their dates."
     elif any(rule.name == culprit for rule in rules):
         cure = f"Loosen [screen] {culprit}, or turn it off."
     elif culprit.endswith("undefined"):

@@ -22,6 +22,7 @@ from fitflux.study.weather_rows import with_weather
 from fitflux.tower import screens
 from fitflux.tower.checks import Finding, check_table
 from fitflux.tower.derived_columns import DerivedColumns, latent_heat_note, origin_of
+from fitflux.tower.geometry import check_columns, check_levels, geometry_notes
 from fitflux.tower.lookalikes import idle_screen_warnings
 from fitflux.tower.rows import TIME, Rows, random_error_column, take
 from fitflux.tower.screens import Rule
@@ -197,6 +198,8 @@ def prepare(study: Study, data: Any = None, *, need_flux: bool = True) -> Proble
         model = study.build_model()
         varying = set(build_space(study, model).names)
         table = _table(study, model, data)
+        check_columns(study.site, table)
+        check_levels(study.site, table)
         model = model.adapted(table, varying)
         space, rules = build_space(study, model), screen_rules(study, model)
         with_flux = need_flux or DerivedColumns(table, model.site).finds(model.flux_column)
@@ -206,7 +209,7 @@ def prepare(study: Study, data: Any = None, *, need_flux: bool = True) -> Proble
         rows, weather_notes = with_weather(derived.rows, table, model)
         found = _checked(table, study, derived.sources)
         undefined = undefined_rows(model, space, rows) if with_flux else []
-        reasons, eligible = sort_rows(study, rows, required, rules, undefined)
+        reasons, eligible = sort_rows(study, model, rows, required, rules, undefined)
 
     used = take(rows, reasons == "")
     warnings = [f.message for f in found if _serious(f)]
@@ -220,6 +223,7 @@ def prepare(study: Study, data: Any = None, *, need_flux: bool = True) -> Proble
         *derived.notes,
         *weather_notes,
         *latent_heat_note(used),
+        *geometry_notes(study.site, used),
         *model.notes(used),
         *([] if published or not model.predicts_flux else [_UNPUBLISHED]),
         *screens.idle_notes(rules, rows),

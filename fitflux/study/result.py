@@ -14,6 +14,7 @@ from fitflux.errors import InputError
 from fitflux.inference import arviz_bridge
 from fitflux.study.config.sections import Data
 from fitflux.study.config.spec import Study
+from fitflux.study.new_heights import with_heights
 from fitflux.study.problem import build_space
 from fitflux.study.summary import Summary
 from fitflux.tower.rows import TIME
@@ -118,13 +119,17 @@ class Result:
         """The constants that fluxes are computed with, in the order of ``parameters``."""
         return np.array([parameter["applied"] for parameter in self.summary["parameters"].values()])
 
-    def predict(self, data: Any, **reading: Any) -> pd.DataFrame:
+    def predict(
+        self, data: Any, *, site: dict[str, Any] | None = None, **reading: Any
+    ) -> pd.DataFrame:
         """Compute a flux, with its 90 % interval, for each row of other data.
 
         Parameters
         ----------
         data : DataFrame, path or list of them
             The method's own measurements. A measured flux of this scalar is ignored.
+        site : dict, optional
+            As for `apply`.
         **reading
             Keywords of `fitflux.read`. Without any, the data are read as the study's were.
 
@@ -133,17 +138,20 @@ class Result:
         DataFrame
             The ``fluxes`` of `apply`, with its notes in ``attrs``.
         """
-        applied = self.apply(data, **reading)
+        applied = self.apply(data, site=site, **reading)
         applied.fluxes.attrs["notes"] = applied.notes
         return applied.fluxes
 
-    def apply(self, data: Any, **reading: Any) -> "Applied":
+    def apply(self, data: Any, *, site: dict[str, Any] | None = None, **reading: Any) -> "Applied":
         """Compute fluxes and budgets, with 90 % intervals, for other data.
 
         Parameters
         ----------
         data : DataFrame, path or list of them
             The method's own measurements. A measured flux of this scalar is ignored.
+        site : dict, optional
+            For the keys of ``[site]`` that changed in the calibration, such as ``canopy_height``,
+            their values in these data [m]: (date, height) points, a column's name or a number.
         **reading
             Keywords of `fitflux.read`. Without any, the data are read as the study's were.
 
@@ -164,15 +172,16 @@ class Result:
             )
         space, points = build_space(self.study, model), self.points()
         table = self._data.read_another(data, reading, self.study.site)
+        study = with_heights(self.study, site or {}, table)
         draws = [space.values(point) for point in some_draws(points)]
         frame = pd.concat([self.rows, self.screened_rows]).sort_values(TIME)
         rows = {str(name): column.to_numpy() for name, column in frame.items()}
         # Threaded linear algebra adds up in an order that depends on the number of cores.
         with threadpool_limits(1):
             values = space.values(self.applied_point())
-            predictor = Predictor(model, values, rows, self.study.prediction.prior)
+            predictor = Predictor(study.build_model(), values, rows, study.prediction.prior)
             learnt = restored(self.details["spread"], predictor)
-            applied = apply(self.study, predictor, draws, learnt, table)
+            applied = apply(study, predictor, draws, learnt, table)
         return replace(applied, notes=self._cautions(table, reading) + applied.notes)
 
     @property

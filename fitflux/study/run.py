@@ -106,7 +106,7 @@ def _result(problem: Problem, calibration: Calibration, samples: Samples, stages
     }
     summary: Summary = serialise(unjudged)
     summary["checklist"] = serialise(checklist(summary))
-    summary["verdict"] = verdict(summary, has_levels=len(model.heights) > 1)
+    summary["verdict"] = verdict(summary, len(model.heights) > 1, model.scalar.adds_up)
     details = {
         "diagnostics": diagnostics,
         "sensitivity": sensitive.figures,

@@ -16,7 +16,7 @@ _HEADLINES = {
 }
 
 
-def verdict(summary: Summary, has_levels: bool) -> Verdict:
+def verdict(summary: Summary, has_levels: bool, adds_up: bool = True) -> Verdict:
     """``level`` is good, caution or poor; ``text`` says why in plain words."""
     lines = summary["checklist"]
     fails, warns = (
@@ -33,7 +33,8 @@ def verdict(summary: Summary, has_levels: bool) -> Verdict:
     alerts = [*_swapped(summary, has_levels), *_on_bounds(summary), *_weather_alone(summary)]
     answers = {"constants": _constants(summary["parameters"])}
     if summary["skill"] and fairest_scores(summary["skill"])[0]["mae"] is not None:
-        answers |= {"half_hour": _single_periods(summary), "total": _totals(summary)}
+        answers["half_hour"] = _single_periods(summary)
+        answers |= {"total": _totals(summary)} if adds_up else {"mean": _means(summary)}
     headline = " ".join([_HEADLINES[level], *alerts])
     return {"level": level, "headline": headline, "answers": answers, "text": text}
 
@@ -89,6 +90,16 @@ def _single_periods(summary: Summary) -> str:
     alone, inside = summary["skill"]["weather_alone"]["mae"], scores.get("coverage")
     answer += "." if alone is None else f"; the weather alone is off by {alone:.3g}."
     return answer + ("" if inside is None else f" The 90 % intervals held {100 * inside:.0f} %.")
+
+
+def _means(summary: Summary) -> str:
+    scores = summary["skill"]["cross_validated"]
+    if scores.get("total_error") is None:
+        return _totals(summary)
+    return (
+        f"Means of {summary['model']['label']} over held-out spans of about "
+        f"{scores['total_days']:.0f} days were off by {scores['total_error']:.0f} %."
+    )
 
 
 def _totals(summary: Summary) -> str:

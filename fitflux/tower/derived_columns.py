@@ -9,6 +9,7 @@ from fitflux.arrays import Array
 from fitflux.errors import InputError, did_you_mean
 from fitflux.physics import air
 from fitflux.physics.constants import ZERO_CELSIUS
+from fitflux.tower.geometry import changing_columns
 from fitflux.tower.rows import (
     COS_ZENITH,
     LE_FOR_L,
@@ -86,6 +87,7 @@ class DerivedColumns:
         end = table.index.to_numpy("datetime64[s]")
         self._lengths = period_lengths(table)
         self.rows: Rows = {TIME: end, MIDDLE: end - self._lengths // 2}
+        self.rows |= changing_columns(site, table, self.rows[MIDDLE])
         # Where a sensor is stuck, among those that the column being sought comes from.
         self._stuck = np.zeros(len(table), bool)
 
@@ -187,7 +189,8 @@ class DerivedColumns:
             return "NEE"
         profile = {z: c for z, c in levels(self.table.columns, name).items() if has(self.table, c)}
         # The levels of a variable in the soil are depths.
-        target = 0.0 if name in _IN_SOIL else self.site.measurement_height or max(profile or [0.0])
+        sonic = self.site.fixed("measurement_height")
+        target = 0.0 if name in _IN_SOIL else sonic or max(profile or [0.0])
         return profile[min(profile, key=lambda z: abs(z - target))] if profile else None
 
     def _companion(self, name: str) -> str | None:

@@ -8,6 +8,7 @@ from fitflux.arrays import Array
 from fitflux.physics import air
 from fitflux.physics.constants import LATENT_BUOYANCY, ZERO_CELSIUS
 from fitflux.physics.stability import inverse_obukhov_length
+from fitflux.tower.geometry import Geometry
 from fitflux.tower.scalars import HEAT
 from fitflux.tower.site import Site
 
@@ -62,7 +63,8 @@ def month_of_year(rows: Rows) -> Array:
 
 def inverse_length_per_watt(rows: Rows, site: Site) -> Array:
     """1/L (m⁻¹) for a buoyancy flux of 1 W m⁻²; NaN in calm air."""
-    theta = air.potential_temperature(rows["TA"] + ZERO_CELSIUS, site.measurement_height or 0.0)
+    height = Geometry(site, rows).fact("measurement_height")
+    theta = air.potential_temperature(rows["TA"] + ZERO_CELSIUS, 0.0 if height is None else height)
     rho_cp = HEAT.flux_per_kinematic(rows["TA"], rows["PA"])
     return inverse_obukhov_length(rows["USTAR"], 1.0, 0.0, theta, rho_cp)
 
@@ -74,4 +76,4 @@ def inverse_length(rows: Rows, site: Site) -> Array:
 
 def zeta(rows: Rows, site: Site) -> Array:
     """(z − d)/L at the height of the eddy-covariance system."""
-    return site.flux_height_above_d("the stability ζ") * inverse_length(rows, site)
+    return Geometry(site, rows).flux_height_above_d("the stability ζ") * inverse_length(rows, site)

@@ -41,7 +41,12 @@ class Scalar:
     @property
     def deposits(self) -> bool:
         """Whether a deposition velocity means anything."""
-        return self.name not in ("heat", "h2o")
+        return self.name not in ("heat", "h2o", MOMENTUM.name)
+
+    @property
+    def adds_up(self) -> bool:
+        """Whether a sum over time means anything. If not, a budget holds means."""
+        return self.name != MOMENTUM.name
 
     @property
     def summarised_as_vd(self) -> bool:
@@ -85,6 +90,8 @@ def _trace_gas(name: str, label: str, small: float, total_unit: str, per_nmol: f
 _NITROGEN = 14.007e-9 * 10
 
 HEAT = Scalar("heat", "sensible heat", "TA", "K", "H", "W m⁻²", "T_SONIC_SIGMA", 18, "MJ m⁻²", 1e-6)
+# No scalar, so not among `SCALARS`, but calibrated like one: its "flux" is u*.
+MOMENTUM = Scalar("momentum", "u*", "WS", "m s⁻¹", "USTAR", "m s⁻¹", "U_SIGMA", 0.1, "m s⁻¹", 1.0)
 _WATER = Scalar(
     "h2o", "water vapour", "H2O", "mmol mol⁻¹", "LE", "W m⁻²", "H2O_SIGMA", 18, "mm", 1 / 2.45e6
 )

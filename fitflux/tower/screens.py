@@ -10,6 +10,7 @@ from fitflux.errors import InputError
 from fitflux.physics import air, canopy, gradient
 from fitflux.physics.stability import FUNCTION_SETS
 from fitflux.tower.derived_columns import DerivedColumns
+from fitflux.tower.geometry import Geometry
 from fitflux.tower.rows import (
     COS_ZENITH,
     RAIN_LAST_DAY,
@@ -87,7 +88,7 @@ def rules(
         left_out.append(_left_out(implied, "this model has no heights"))
     level, qc = scalar.concentration, f"{scalar.flux}_QC"
     if "zeta" in on:
-        site.flux_height_above_d("[screen] zeta")
+        site.check_flux_height("[screen] zeta")
 
     def kinematic(rows: Rows) -> Array:
         return rows[flux] / scalar.flux_per_kinematic(rows["TA"], rows["PA"])
@@ -96,14 +97,15 @@ def rules(
         return np.degrees(np.arcsin(rows[COS_ZENITH]))
 
     def storage(rows: Rows) -> Array:
-        height = site.require("measurement_height", "[screen] max_storage_vd")
+        height = Geometry(site, rows).require("measurement_height", "[screen] max_storage_vd")
         return 100 * np.abs(rows[level + TREND]) * height / rows[level]
 
     def fastest_vd(rows: Rows) -> Array:
         functions, ustar = FUNCTION_SETS["businger_hogstrom"], rows["USTAR"]
-        top = site.flux_height_above_d("[screen] max_vd")
+        geometry = Geometry(site, rows)
+        top = geometry.flux_height_above_d("[screen] max_vd")
         constants = functions.prandtl, functions.beta_h, functions
-        ra = gradient.resistance(site.z0, top, ustar, inverse_length(rows, site), *constants)
+        ra = gradient.resistance(geometry.z0, top, ustar, inverse_length(rows, site), *constants)
         gas = scalar.name if scalar.name in canopy.DIFFUSIVITY else None
         return 1 / (ra + canopy.quasi_laminar_resistance(ustar, gas))
 
@@ -117,10 +119,9 @@ def rules(
     temperatures, concentrations = profile("TA", "monotonic"), profile(level, "counter_gradient")
 
     def steps(rows: Rows, columns: tuple[str, ...], heat: bool) -> Array:
-        values = np.array([rows[name] for name in columns])
+        values, places = [rows[name] for name in columns], map(Geometry(site, rows).level, heights)
         return np.diff(
-            air.potential_temperature(values, np.array(heights)[:, None]) if heat else values,
-            axis=0,
+            list(map(air.potential_temperature, values, places)) if heat else values, axis=0
         )
 
     def turns(rows: Rows) -> Array:

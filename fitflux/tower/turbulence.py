@@ -6,13 +6,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from fitflux.arrays import Array
+from fitflux.arrays import Array, Numeric
 from fitflux.errors import InputError
 from fitflux.physics import air, gradient, variance
 from fitflux.physics.constants import KAPPA, ZERO_CELSIUS
 from fitflux.physics.stability import FUNCTION_SETS, wind_profile
 from fitflux.tower.derived_columns import DerivedColumns, first_sound, has
-from fitflux.tower.rows import STABILITY_COLUMNS, STUCK, Rows, inverse_length
+from fitflux.tower.geometry import Geometry
+from fitflux.tower.rows import STABILITY_COLUMNS, STUCK, Rows, inverse_length, take
 from fitflux.tower.scalars import HEAT
 from fitflux.tower.site import Site
 from fitflux.tower.variables import level_name, levels
@@ -25,7 +26,10 @@ _DARK = {"SW_IN": 20.0, "PPFD_IN": 40.0}
 
 @dataclass(frozen=True)
 class HeatConstants:
-    """Heat's constants: the literature's, unless a calibration supplies its own."""
+    """Heat's constants: the literature's, unless a calibration supplies its own.
+
+    ``displacement`` is in metres, or a multiple of the fact that d follows (`Geometry.unit`).
+    """
 
     heights: tuple[float, float] | None = None
     displacement: float | None = None
@@ -52,15 +56,31 @@ def _columns(table: pd.DataFrame, site: Site, names: list[str]) -> Rows:
 
 
 def _above_canopy(table: pd.DataFrame, site: Site, base: str) -> dict[float, str]:
-    top = site.canopy_height or site.d
+    """The levels that the canopy never reaches in this table."""
+    geometry = Geometry(site, DerivedColumns(table, site).rows)
+    top = geometry.fact("canopy_height")
+    top = geometry.d if top is None else top
     return {
-        z: name for z, name in levels(table.columns, base).items() if z > top and has(table, name)
+        z: name
+        for z, name in levels(table.columns, base).items()
+        if has(table, name) and not np.any(geometry.level(z) <= top)
     }
 
 
 def _anemometers(table: pd.DataFrame, site: Site) -> dict[float, str]:
-    own = {site.measurement_height: "WS"} if site.measurement_height and has(table, "WS") else {}
+    """Lowest first. One at a measurement height that changes goes by the highest that it gets."""
+    sonic = Geometry(site, DerivedColumns(table, site).rows).fact("measurement_height")
+    own = {}
+    if sonic is not None and has(table, "WS"):
+        own = {float(np.nan_to_num(sonic).max()): "WS"}
     return dict(sorted((own | _above_canopy(table, site, "WS")).items()))
+
+
+def _place(geometry: Geometry, height: float, column: str) -> Numeric:
+    """The height of one of `_anemometers` in each row."""
+    return (
+        geometry.require("measurement_height", "WS") if column == "WS" else geometry.level(height)
+    )
 
 
 def stuck_sensors(table: pd.DataFrame, site: Site) -> set[str]:
@@ -72,27 +92,33 @@ def stuck_sensors(table: pd.DataFrame, site: Site) -> set[str]:
     return {name for name in names if name + STUCK in rows}
 
 
-def fitted_roughness(table: pd.DataFrame, site: Site) -> dict[str, float]:
-    """For each anemometer's column, the z0 (m) that matches its wind to the measured u*."""
+def fitted_roughness(
+    table: pd.DataFrame, site: Site, among: Array | None = None
+) -> dict[str, float]:
+    """For each anemometer's column, the z0 that matches its wind to the measured u*.
+
+    It is in metres, or a multiple of the fact that z0 follows. ``among`` marks the rows to use.
+    """
     try:
-        anemometers, d = _anemometers(table, site), site.d
+        anemometers = _anemometers(table, site)
+        rows = _columns(table, site, [*STABILITY_COLUMNS, *anemometers.values()])
+        geometry = Geometry(site, rows := rows if among is None else take(rows, among))
+        d = geometry.d
     except InputError:
         return {}
-    rows = _columns(table, site, [*STABILITY_COLUMNS, *anemometers.values()])
     functions, inverse, found = FUNCTION_SETS["dyer"], inverse_length(rows, site), {}
     for height, name in anemometers.items():
-        near_neutral = (
-            (np.abs((height - d) * inverse) < 0.3) & (rows["USTAR"] > 0.2) & (rows[name] > 0)
+        above, unit, _ = np.broadcast_arrays(
+            _place(geometry, height, name) - d, geometry.unit("roughness"), inverse
         )
-        if height > d and near_neutral.sum() >= 30:
-            measured = functions.kappa * rows[name][near_neutral] / rows["USTAR"][near_neutral]
-            z0 = 0.1 * (height - d)
+        near = (np.abs(above * inverse) < 0.3) & (rows["USTAR"] > 0.2) & (rows[name] > 0)
+        near &= (above > 0) & (unit > 0)
+        if near.sum() >= 30:
+            measured = functions.kappa * rows[name][near] / rows["USTAR"][near]
+            z0 = 0.1 * np.median(above[near] / unit[near])
             for _ in range(6):
-                z0 *= np.exp(
-                    np.median(
-                        wind_profile(height - d, z0, inverse[near_neutral], functions) - measured
-                    )
-                )
+                profile = wind_profile(above[near], z0 * unit[near], inverse[near], functions)
+                z0 *= np.exp(np.median(profile - measured))
             found[name] = float(z0)
     return found
 
@@ -105,7 +131,6 @@ def from_profiles(
     An anemometer with a fitted ``roughness`` comes first, then two anemometers, then the site's z0.
     """
     try:
-        d = site.d if constants.displacement is None else constants.displacement
         thermometers, anemometers = (
             list(_above_canopy(table, site, "TA")),
             _anemometers(table, site),
@@ -116,21 +141,25 @@ def from_profiles(
         rows = _columns(
             table, site, [level_name("TA", lower), level_name("TA", upper), *anemometers.values()]
         )
+        geometry, own = Geometry(site, rows), constants.displacement
+        d = geometry.d if own is None else own * geometry.unit("displacement")
+        places = {z: _place(geometry, z, name) for z, name in anemometers.items()}
         calibrated = [z for z, name in anemometers.items() if name in roughness]
         top = max(calibrated or anemometers)
         shear = rows[anemometers[top]]
         if calibrated:
             # The fitted z0 goes with the site's d.
-            wind_heights = roughness[anemometers[top]], top - site.d
+            z0 = roughness[anemometers[top]] * geometry.unit("roughness")
+            wind_heights = z0, places[top] - geometry.d
         elif len(anemometers) > 1:
-            wind_heights = min(anemometers) - d, top - d
+            wind_heights = places[min(anemometers)] - d, places[top] - d
             shear = shear - rows[anemometers[min(anemometers)]]
         else:
-            wind_heights = site.z0, top - d
+            wind_heights = geometry.z0, places[top] - d
     except InputError:
         return None
     theta = [
-        air.potential_temperature(rows[level_name("TA", z)] + ZERO_CELSIUS, z)
+        air.potential_temperature(rows[level_name("TA", z)] + ZERO_CELSIUS, geometry.level(z))
         for z in (lower, upper)
     ]
     # A z0 and a measured u* go with κ = 0.4. Only Φ/κ matters for heat, so a function set with a
@@ -141,7 +170,7 @@ def from_profiles(
         shear,
         wind_heights,
         theta[1] - theta[0] - constants.offset,
-        (lower - d, upper - d),
+        (geometry.above(geometry.level(lower), d), geometry.above(geometry.level(upper), d)),
         theta[0],
         constants.alpha * scale,
         constants.beta * scale,
@@ -160,12 +189,15 @@ def from_variances(
     ):
         return None
     rows = _columns(table, site, ["W_SIGMA", HEAT.sigma, daylight])
+    geometry, user = Geometry(site, rows), "u* from variances"
     solved = variance.from_variances(
         rows["W_SIGMA"],
         rows[HEAT.sigma],
         upward := direction(daylight, rows[daylight]),
-        air.potential_temperature(rows["TA"] + ZERO_CELSIUS, site.measurement_height),
-        site.flux_height_above_d("u* from variances"),
+        air.potential_temperature(
+            rows["TA"] + ZERO_CELSIUS, geometry.require("measurement_height", user)
+        ),
+        geometry.flux_height_above_d(user),
         constants.a1,
         constants.a2,
         constants.c1,

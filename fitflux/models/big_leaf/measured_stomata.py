@@ -78,7 +78,7 @@ def _inverted(transport: Transport, columns: DerivedColumns, user: str) -> tuple
     """The conductance to water vapour by Penman-Monteith, and the rows where LE cannot give it."""
     names = (*transport.drivers, *_EVAPORATION, "LE")
     columns.require(names, user)
-    rows = {name: columns.values(name) for name in (*names, "G")}
+    rows = columns.rows | {name: columns.values(name) for name in (*names, "G")}
     with np.errstate(all="ignore"):
         evaporation = transport.evaporation(rows)
         measured = 100 * canopy.conductance_from_latent_heat(rows["LE"], *evaporation)

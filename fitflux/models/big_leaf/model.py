@@ -38,6 +38,7 @@ class BigLeaf(Model):
     kind = "big_leaf"
     title = "big-leaf model"
     options_type = BigLeafOptions
+    follows_heights = True
     scenario = Scenario(
         {"scalar": "o3"},
         {"rs_min": 180.0, "b": 60.0, "b_vpd": 0.2, "t_opt": 20.0, "r_cut": 3500.0},

@@ -11,6 +11,7 @@ from fitflux.physics import air, canopy, gradient
 from fitflux.physics.constants import ZERO_CELSIUS
 from fitflux.physics.stability import FUNCTION_SETS
 from fitflux.tower.derived_columns import DerivedColumns
+from fitflux.tower.geometry import Geometry
 from fitflux.tower.rows import STABILITY_COLUMNS, Rows, hour_of_day, inverse_length
 from fitflux.tower.scalars import HEAT
 from fitflux.tower.site import Site
@@ -49,16 +50,17 @@ class Transport:
         # Until the data are seen, a site with no heights may yet turn out to need none.
         given = site.measurement_height and site.canopy_height
         if self.needs_heights and (options.aerodynamics or given):
-            self._height()
+            self._check_heights()
 
-    def _height(self) -> float:
+    def _check_heights(self) -> None:
+        """Heights that change are checked row by row."""
         site = self.site
-        if (height := site.flux_height_above_d("the big-leaf model")) <= site.z0:
+        site.check_flux_height("the big-leaf model")
+        if not site.changing and site.flux_height_above_d("the big-leaf model") <= site.z0:
             raise InputError(
                 "[site] measurement_height must be above d + z0, which is "
                 f"{site.d + site.z0:.4g} m. Correct it, or the displacement or the roughness."
             )
-        return height
 
     def parameters(self) -> list[Parameter]:
         """Without u*, a daily cycle stands for the turbulence that cuticles and ground feel."""
@@ -97,9 +99,10 @@ class Transport:
         inverse = np.zeros(1)
         if self.method == "stability":
             inverse = inverse_length(rows, self.site)
-        return gradient.resistance(
-            self.site.z0, self._height(), ustar, inverse, alpha, beta, functions
-        )
+        self._check_heights()
+        geometry = Geometry(self.site, rows)
+        height = geometry.flux_height_above_d("the big-leaf model")
+        return gradient.resistance(geometry.z0, height, ustar, inverse, alpha, beta, functions)
 
     def evaporation(self, rows: Rows) -> tuple[Array, ...]:
         """The arguments of Penman-Monteith after the conductance."""

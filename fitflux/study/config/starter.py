@@ -23,7 +23,7 @@ _HINTS = {
     "longitude": "degrees east",
     "utc_offset": "hours by which the file's clock is ahead of UTC, with no summer time",
     "elevation": "m above the sea; it stands in for a missing air pressure",
-    "canopy_height": "m",
+    "canopy_height": "m; if it grows, [date, height] points or a column",
     "measurement_height": "m above the ground, of the eddy-covariance system",
     "displacement": "m; by default from canopy height and LAI",
     "lai": "a number, twelve monthly values, [day, LAI] points or a column",
@@ -51,9 +51,9 @@ def support(table: pd.DataFrame) -> dict[str, dict[str, list[str]]]:
     """For each kind, and each scalar that it can model, the columns that the table lacks."""
     found = {
         kind: {
-            name: _lacking(table, outline, scalar)
+            scalar.name: _lacking(table, outline, scalar)
             + [f"{variable} at two heights" for variable in outline.profiles]
-            for name, scalar in SCALARS.items()
+            for scalar in ([family.own_scalar] if family.own_scalar else SCALARS.values())
             if (outline := family.outline(table, scalar))
         }
         for kind, family in FAMILIES.items()
@@ -138,7 +138,9 @@ def starter(
         raise InputError(
             f"init cannot draft a study of kind {kind}. Choose one of {', '.join(supported)}."
         )
-    scalar = scalar_named(
+    if family.own_scalar and scalar_name not in (None, family.own_scalar.name):
+        raise InputError(f"The {family.title} is for {family.own_scalar.label}: give no scalar.")
+    scalar = family.own_scalar or scalar_named(
         scalar_name or min(supported[kind], key=lambda name: len(supported[kind][name]))
     )
     if (outline := family.outline(table, scalar)) is None:
@@ -171,7 +173,7 @@ def starter(
         "# exclude_wind = [[315, 45]]",
         "\n[model]",
         _line("kind", kind),
-        _line("scalar", scalar.name),
+        *([] if family.own_scalar else [_line("scalar", scalar.name)]),
         *(_line(key, value, outline.hints.get(key, "")) for key, value in outline.options.items()),
         "\n[sampler]",
         "seed = 1",
