@@ -39,12 +39,14 @@ nav:
       - Reading the report: report.md
   - How-to:
       - Compute fluxes and budgets: apply.md
+      - Follow a canopy that grows: changing-heights.md
       - See which inputs matter: sensitivity.md
       - Compare the methods: compare.md
       - Fit many sites: batches.md
       - Work in Python: scripting.md
       - Add a model: adding-a-model.md
   - Models:
+      - Wind profile: models/wind.md
       - Gradient: models/gradient.md
       - Flux-variance: models/flux-variance.md
       - Big leaf: models/big-leaf.md

@@ -17,8 +17,6 @@ _WEAK, _UNIDENTIFIED = 0.3, 0.7
 _NEAR_BOUND = 2.0
 # A shift of this many sd, forced by another parameter's limit, spoils an interval.
 _HELD_BACK = 1.5
-# The ends of a positive constant's interval, above which it is weak: about ±20 %.
-_WIDE_RATIO = 1.5
 _TRADES = 0.7
 
 
@@ -64,7 +62,7 @@ def _own_verdict(posterior: Posterior, draws: Array, axis: int) -> Verdict:
     if kept > _WEAK:
         reason = f"The prior still matters: {width}.{_trade(posterior, draws, axis)}"
         return Verdict("weak", reason, parameter.remedy)
-    if parameter.min >= 0 and high > _WIDE_RATIO * low:
+    if parameter.min >= 0 and high > parameter.widest_ratio * low:
         reason = f"Its interval spans a factor of {high / low:.1f}.{_trade(posterior, draws, axis)}"
         return Verdict("weak", reason, parameter.remedy)
     share = f"{kept:.0%}" if kept >= 0.01 else "under 1%"

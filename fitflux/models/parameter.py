@@ -49,6 +49,9 @@ class Parameter:
     typical_error : float, optional
         How far it might believably be from its value, for the Sobol indices. Give it for a constant
         that can change sign.
+    widest_ratio : float
+        For a positive constant, the ratio of its interval's ends above which it is called weak. The
+        default is about ±20 %.
     """
 
     name: str
@@ -70,6 +73,7 @@ class Parameter:
     symbol: str = ""
     source: str = ""
     typical_error: float | None = None
+    widest_ratio: float = 1.5
 
 
 def literature_values(parameters: list[Parameter]) -> dict[str, float]:

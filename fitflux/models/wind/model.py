@@ -136,6 +136,8 @@ class WindProfile(Model):
         roughness = Length(stated, "roughness").parameter(
             "the roughness length", _LEAST_ROUGHNESS, lowest, prior="log_uniform",
             remedy="a second anemometer, or more windy rows",
+            # The wind goes with the logarithm of z0, so a factor of two is little.
+            widest_ratio=2.0,
         )  # fmt: skip
         displacement = self.d.parameter(
             "the displacement height", 0.0, 0.99 * lowest, conditional=True,
@@ -251,6 +253,10 @@ class WindProfile(Model):
             notes.append(
                 "The lowest anemometer is inside the canopy, where this profile does not hold. "
                 'Check the heights, or fit that level with kind = "canopy".'
+            )
+        if top is None and self.site.roughness is None:
+            notes.append(
+                f'With no canopy height, "literature" stands for z0 = {_BARE_ROUGHNESS:g} m.'
             )
         if "USTAR" in rows and (
             beyond := int((self.stability(rows) < inverse_length(rows, self.site)).sum())
