@@ -109,6 +109,8 @@ class Outline:
         Variables that are needed at two heights, and that this table lacks there.
     flux : str, optional
         The measured flux's column, where that is not the scalar's.
+    needs_pressure : bool
+        Whether a table with no ``PA`` needs ``[site] elevation``.
     """
 
     columns: tuple[str, ...]
@@ -117,6 +119,7 @@ class Outline:
     hints: dict[str, str] = field(default_factory=dict)
     profiles: tuple[str, ...] = ()
     flux: str | None = None
+    needs_pressure: bool = True
 
 
 class Model(ABC):

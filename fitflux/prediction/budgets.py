@@ -7,9 +7,11 @@ import pandas as pd
 
 from fitflux.arrays import Array
 from fitflux.prediction.flux_rows import SOURCES, TURBULENCE
+from fitflux.prediction.pathways import Pathway, pathway_totals
 from fitflux.prediction.persistence import Persistence
 from fitflux.prediction.prediction import Prediction
 from fitflux.prediction.predictor import UNTESTED_BIAS, Fluxes, PredictiveErrors
+from fitflux.prediction.velocity import Conversion
 from fitflux.tower.rows import MIDDLE, Rows, hours_since_epoch, period_seconds
 from fitflux.tower.scalars import Scalar
 
@@ -48,16 +50,24 @@ def budgets(
     flagged: Array,
     learnt: PredictiveErrors,
     measured: Array,
+    paths: dict[str, Pathway],
+    conversion: Conversion,
 ) -> pd.DataFrame:
     """One row a period. ``rows`` leave no gap in time, and ``measured`` is the calibration's flux.
 
     ``total`` sums the rows that have a flux, and ``coverage`` is the share of the period that they
     span. ``per_year`` is their mean rate over a year, which is fair only if the gaps are like the
     rest. ``total_filled`` takes the other rows from the weather. ``low`` and ``high`` bound 90 %.
+    The totals of the ``paths`` add up to ``total``.
     """
     seconds, known = period_seconds(rows), np.isfinite(fluxes.own.flux)
     celsius = np.nan_to_num(rows.get("TA", _USUAL_TA), nan=_USUAL_TA)
     per_row = scalar.total_per_second(np.where(known, celsius, _USUAL_TA)) * seconds
+    per_row = per_row * conversion.factor
+    by_path = {
+        name: Pathway(np.nan_to_num(path.flux * per_row), np.nan_to_num(path.draws * per_row))
+        for name, path in paths.items()
+    }
     own = _Amounts.of(fluxes.own, known, per_row, learnt.persistence)
     gaps = _Amounts.of(fluxes.filling, ~known, per_row, learnt.filling_persistence)
     untamed, moves = np.nan_to_num(fluxes.plain * per_row), fluxes.deviations * per_row
@@ -67,18 +77,17 @@ def budgets(
     lasting = np.abs(own.amounts) * biases[rows[TURBULENCE]]
     # One row cannot tell a real pulse from a sensor's spike, so the interval reaches both totals.
     unseen = np.clip(fluxes.own.flux, measured.min(), measured.max()) - fluxes.own.flux
-    unseen, way = np.nan_to_num(unseen * per_row) * (learnt.responses is not None), _way(measured)
+    unseen = np.nan_to_num(unseen * per_row) * (learnt.responses is not None)
+    way = _way(measured * np.median(per_row))
 
     times, records = pd.DatetimeIndex(rows[MIDDLE]), []
     for name, start, end in _periods(times, seconds):
         inside = slice(*times.searchsorted([start, end]))
         present = known[inside]
         covered, spikes = seconds[inside][present].sum(), unseen[inside].sum()
-        sd = np.sqrt(
-            own.variance(inside, hours, step_hours)
-            + moves[:, inside].sum(axis=1).var()
-            + lasting[inside].sum() ** 2
-        )
+        variance = own.variance(inside, hours, step_hours) + lasting[inside].sum() ** 2
+        sd = np.sqrt(variance + moves[:, inside].sum(axis=1).var())
+        parts = pathway_totals(by_path, inside, variance)
         total, low, high = _bounded([own], inside, sd, spikes, way) if covered else [np.nan] * 3
         # The two errors have the same causes in part, so they are added as if they went together.
         filled_sd = sd + np.sqrt(gaps.variance(inside, hours, step_hours))
@@ -91,13 +100,14 @@ def budgets(
                 "total": total,
                 "low": low,
                 "high": high,
-                "unit": scalar.total_unit,
+                "unit": conversion.total_unit,
                 "coverage": covered / (end - start).total_seconds(),
                 "flagged": flagged[inside][present].mean() if covered else np.nan,
                 "per_year": total / max(covered, 1) * _SECONDS_IN_A_YEAR,
                 "total_untamed": untamed[inside].sum() if covered else np.nan,
             }
             | dict(zip(("total_filled", "low_filled", "high_filled"), filled, strict=True))
+            | (parts if covered else dict.fromkeys(parts, np.nan))
         )
     return pd.DataFrame(records)
 

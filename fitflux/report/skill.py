@@ -115,6 +115,8 @@ def _record(
 
 def _directions(result: Result) -> list[str]:
     """Those in which the flux often runs. A depositing gas is upward only by noise."""
+    if result.summary["model"]["flux"].startswith("VD_"):
+        return []  # a deposition velocity counts downward as positive
     measured = result.predictions.loc[result.predictions["used"], "measured"]
     shares = {"upward": (measured > 0).mean(), "downward": (measured < 0).mean()}
     return [direction for direction, share in shares.items() if share >= _OFTEN]

@@ -197,6 +197,12 @@ def applied_text(fluxes: pd.DataFrame, budgets: pd.DataFrame, notes: list[str]) 
             f"{name} {total['total']:.4g} {total['unit']} (90 %: {total['low']:.4g} to "
             f"{total['high']:.4g}), over the {total['coverage']:.0%} of the period that has a flux."
         )
+        lines += [
+            f"  {path}: {total[f'total_{path}']:.4g} ({total[f'low_{path}']:.4g} to "
+            f"{total[f'high_{path}']:.4g})"
+            for path in (column.removeprefix("flux_") for column in fluxes)
+            if f"low_{path}" in total
+        ]
     if total["coverage"] < 1:
         lines.append(
             f"With the gaps filled from the weather: {total['total_filled']:.4g} {total['unit']} "

@@ -19,9 +19,11 @@ from fitflux.prediction.flux_rows import (
 )
 from fitflux.prediction.gaps import with_absent_periods
 from fitflux.prediction.means import as_means
-from fitflux.prediction.prediction import FluxMethod, Prediction
+from fitflux.prediction.pathways import pathway_columns, pathways
+from fitflux.prediction.prediction import FluxMethod
 from fitflux.prediction.predictive_errors import range_columns
 from fitflux.prediction.predictor import UNTESTED_WIDENING, Fluxes, PredictiveErrors, Predictor
+from fitflux.prediction.velocity import to_flux
 from fitflux.study.config.messages import blaming
 from fitflux.study.config.spec import Study
 from fitflux.study.new_heights import undated_notes
@@ -79,11 +81,10 @@ def apply(
     fluxes = predictor.predict(rows, learnt, draws)
     own, known = fluxes.own, np.isfinite(fluxes.own.flux)
 
+    conversion = to_flux(scalar, rows, own)
+    paths = pathways(FluxMethod(model, rows), predictor.values, draws, own.flux)
     columns = {"flux": own.flux, "flux_low": own.low, "flux_high": own.high}
-    if scalar.deposits:
-        bounds = {"vd": own.flux, "vd_low": own.high, "vd_high": own.low}
-        columns |= {name: scalar.deposition_velocity(flux, rows) for name, flux in bounds.items()}
-    columns |= _paths(FluxMethod(model, rows), predictor.values, draws, own)
+    columns |= conversion.columns | pathway_columns(paths)
     flags = np.where(
         known, _flags(_outside(model, rows, fluxes, conditions, learnt), len(known)), ""
     )
@@ -104,9 +105,11 @@ def apply(
     notes = [*undated, *warnings, *table.attrs.get("notes", []), *derived.notes, *weather_notes]
     notes += [] if scalar.flux == "LE" else latent_heat_note(estimated)
     notes += geometry_notes(model.site, estimated)
-    notes += [*model.notes(estimated), *_source_notes(sources, learnt)]
+    notes += [*model.notes(estimated), *_source_notes(sources, learnt), *conversion.notes]
     notes += _prior_notes(predictor, estimated, fluxes) if model.inverse else []
-    totals = budgets(scalar, rows, fluxes, flags != "", learnt, predictor.measured)
+    totals = budgets(
+        scalar, rows, fluxes, flags != "", learnt, predictor.measured, paths, conversion
+    )
     frame = pd.DataFrame(columns, index=pd.DatetimeIndex(rows[TIME], name=TIME))
     return Applied(frame[given], totals if scalar.adds_up else as_means(totals), notes)
 
@@ -152,30 +155,6 @@ def _prior_notes(predictor: Predictor, rows: Rows, fluxes: Fluxes) -> list[str]:
             "pulse or a sensor's fault, and the budgets' intervals allow for both: look at them."
         )
     return notes
-
-
-def _paths(
-    method: FluxMethod, applied: Values, draws: Sequence[Values], prediction: Prediction
-) -> dict[str, Array]:
-    """Each path's flux, with the 90 % interval that the constants leave it."""
-    model = method.model
-    with np.errstate(all="ignore"):
-        central = model.flux_shares(applied, method.rows)
-        drawn = (
-            [(model.flux_shares(values, method.rows), method.plain(values)) for values in draws]
-            if central
-            else []
-        )
-    columns: dict[str, Array] = {}
-    for name, share in central.items():
-        fluxes = [method.spread_out(shares[name]) * flux for shares, flux in drawn]
-        low, high = np.quantile(fluxes, [0.05, 0.95], axis=0)
-        columns |= {
-            f"flux_{name}": method.spread_out(share) * prediction.flux,
-            f"flux_{name}_low": low,
-            f"flux_{name}_high": high,
-        }
-    return columns
 
 
 def _outside(

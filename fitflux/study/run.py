@@ -73,9 +73,8 @@ def _result(problem: Problem, calibration: Calibration, samples: Samples, stages
     )
     band = space.values(some_draws(draws, _DRAWS_IN_A_BAND))
     with np.errstate(all="ignore"):
-        diagnostics = model.diagnostics(
-            Fitted(problem.rows, applied, band, literature_values(model.parameters()))
-        )
+        fitted = Fitted(problem.rows, applied, band, literature_values(model.parameters()))
+        diagnostics, findings = model.diagnostics(fitted), model.findings(fitted)
 
     unjudged: Summary = {
         "format_version": FORMAT_VERSION,
@@ -101,7 +100,7 @@ def _result(problem: Problem, calibration: Calibration, samples: Samples, stages
         ),
         "sensitivity": sensitive.about,
         "warnings": problem.warnings + _setting_warnings(problem, calibration),
-        "notes": problem.notes,
+        "notes": problem.notes + findings,
         **_provenance(problem, samples),
     }
     summary: Summary = serialise(unjudged)

@@ -110,7 +110,8 @@ def outline(table: pd.DataFrame, scalar: Scalar) -> Outline | None:
         "soil_water": "fits water stress, from SWC or else from rain",
         "wetness": "from LEAF_WET",
     }
-    return Outline(tuple(names), tuple(facts), options, hints, flux=flux)
+    density = "TA" in names or method == "stability"
+    return Outline(tuple(names), tuple(facts), options, hints, flux=flux, needs_pressure=density)
 
 
 def _plant_options(columns: DerivedColumns, flux: str) -> dict[str, bool]:

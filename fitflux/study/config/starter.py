@@ -70,10 +70,8 @@ def _line(key: str, value: Any, hint: str = "", required: bool = True) -> str:
 
 def _site_lines(table: pd.DataFrame, outline: Outline) -> list[str]:
     known, hints = dict(attrs_of(table).get("site", {})), dict(_HINTS)
-    needed = [
-        *outline.site_facts,
-        *([] if DerivedColumns(table, Site()).finds("PA") else ["elevation"]),
-    ]
+    lacks_pressure = outline.needs_pressure and not DerivedColumns(table, Site()).finds("PA")
+    needed = [*outline.site_facts, *["elevation"] * lacks_pressure]
     above_d = known.get("z_minus_d")
     if above_d and known.get("measurement_height", 0) > above_d:
         known["displacement"], hints["displacement"] = (

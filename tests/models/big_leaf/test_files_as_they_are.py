@@ -4,7 +4,7 @@ from functools import cache
 
 import numpy as np
 import pytest
-from made_towers import QUICK, simulated
+from made_towers import QUICK, fitted, moles, simulated
 from pytest import approx
 
 import fitflux
@@ -137,3 +137,36 @@ def test_the_daily_cycles_paths_add_up():
     assert lines["measured"][12] == approx(used["VD_O3"][noon].mean())
     whole = lines["stomatal"] + lines["cuticular"] + lines["soil"]
     assert whole == approx(lines["calibrated"], rel=0.05)
+
+
+def test_the_result_says_how_much_the_assumed_air_could_matter():
+    (said,) = [note for note in sparse_fit().summary["notes"] if note.startswith("If Ra + Rb")]
+    vd = sparse_fit().predictions.query("used")["flux"]
+    doubled = (1 / (1 / vd + 0.3)).mean() / vd.mean() - 1
+    assert f"or {100 * doubled:+.0f} % off" in said
+
+
+def test_a_calibration_of_vd_gives_the_flux_of_any_concentration():
+    table = sparse()[1].drop(columns="VD_O3")
+    alone, known = sparse_fit().apply(table), sparse_fit().apply(table.assign(O3=40.0))
+    fluxes = known.fluxes
+    assert (fluxes["vd_low"] < fluxes["vd"]).all() and (fluxes["FO3_low"] < fluxes["FO3"]).all()
+    assert fluxes["FO3"].to_numpy() == approx(-0.4 * fluxes["vd"] * moles(15, 101.3), rel=1e-4)
+    per_level, whole = alone.budgets.iloc[0], known.budgets.iloc[0]
+    assert whole["total"] == approx(fluxes["FO3"].sum() * 1800 * 48e-9, rel=1e-3)
+    assert whole["total"] == approx(40 * per_level["total"])
+    assert whole["low"] < whole["total"] < whole["high"] < 0
+    assert (whole["unit"], per_level["unit"]) == ("g O₃ m⁻²", "g O₃ m⁻² per nmol mol⁻¹")
+
+
+def test_budgets_by_pathway_add_up_and_hold_the_truth():
+    tower = simulated("big_leaf")
+    budgets = fitted("big_leaf").apply(tower.table).budgets
+    paths = ("stomatal", "cuticular", "soil")
+    assert sum(budgets[f"total_{path}"] for path in paths).to_numpy() == approx(budgets["total"])
+    exact = fitflux.prepare(tower.study, tower.weather)
+    flux = FluxMethod(exact.model, exact.all_rows).plain(tower.truth)
+    for path, share in exact.model.flux_shares(tower.truth, exact.all_rows).items():
+        low, high = budgets.loc[0, [f"low_{path}", f"high_{path}"]]
+        assert low < (share * flux).sum() * 1800 * 48e-9 < high <= 0
+        assert high - low < 0.5 * abs(budgets.loc[0, "total"])
