@@ -215,4 +215,5 @@ def _table(file: io.BytesIO) -> pd.DataFrame:
         for name in (TIME, MIDDLE)
         if name in frame
     }
-    return frame.assign(**texts, **stamps)
+    # A table with no rows, as when no screen drops any, would have columns of no type.
+    return (frame if len(frame) else frame.astype(float)).assign(**texts, **stamps)

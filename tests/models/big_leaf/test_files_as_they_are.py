@@ -170,3 +170,10 @@ def test_budgets_by_pathway_add_up_and_hold_the_truth():
         low, high = budgets.loc[0, [f"low_{path}", f"high_{path}"]]
         assert low < (share * flux).sum() * 1800 * 48e-9 < high <= 0
         assert high - low < 0.5 * abs(budgets.loc[0, "total"])
+
+
+def test_a_result_whose_screens_drop_no_row_is_saved_and_applied(tmp_path):
+    assert sparse_fit().screened_rows.empty
+    fitflux.save(sparse_fit(), tmp_path)
+    fresh, loaded = (r.predict(sparse()[1])["vd"] for r in (sparse_fit(), fitflux.load(tmp_path)))
+    assert loaded.to_numpy() == approx(fresh.to_numpy())
