@@ -121,7 +121,8 @@ def friction_velocity(speed: Array, wind_at: Callable[[Array], Array], neutral: 
         u = (u*/κ) ∫ Φm(z/L) dz/z,  L ∝ u*³
 
     In stable air a smaller u* steepens the profile, so one wind can go with several u*. The largest
-    is the one that is continuous with neutral air.
+    is the one that is continuous with neutral air. With Φm linear in ζ that solution ends at two
+    thirds of the neutral u*, where the wind can carry no more heat down, and u* is held there.
 
     Parameters
     ----------
@@ -135,19 +136,21 @@ def friction_velocity(speed: Array, wind_at: Callable[[Array], Array], neutral: 
     Returns
     -------
     numpy.ndarray
-        u* [m s⁻¹]; zero in calm air, and NaN where there is no solution.
+        u* [m s⁻¹]; zero in calm air.
 
     References
     ----------
     Monin-Obukhov similarity, solved by Newton's method in the logarithms.
     """
     with np.errstate(all="ignore"):
-        ustar, target = neutral, np.log(speed)
+        ustar, target, least = neutral, np.log(speed), 2 / 3 * neutral
         for _ in range(_MOST_STEPS):
             miss = np.log(wind_at(ustar)) - target
+            miss = np.where((ustar <= least) & (miss > 0), 0.0, miss)
             if not (np.abs(miss) > _TOLERANCE).any():
                 break
             slope = (np.log(wind_at(ustar * (1 + _STEP))) - target - miss) / _STEP
-            # Where the wind hardly falls with u*, or rises, the solution lies further down.
-            ustar = ustar * np.exp(-np.where(slope > 0.02, miss / slope, np.sign(miss)).clip(-1, 1))
+            # Where the wind no longer falls with u*, the step goes down to the least.
+            step = np.where(slope > 0, miss / slope, np.sign(miss)).clip(-1, 1)
+            ustar = np.maximum(ustar * np.exp(-step), least)
     return np.where(speed == 0, 0.0, np.where(np.abs(miss) < 1e-6, ustar, np.nan))

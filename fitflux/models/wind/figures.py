@@ -123,7 +123,7 @@ def _against_stability(model: "WindProfile", fitted: Fitted) -> Figure:
         panels.append(_phi_panel(model, fitted, height * model.stability(rows), phi, title))
     caption = (
         "Points are robust means in bins of stability, with quartiles, and the band is the fit's "
-        "90 % interval. A u* that is measured too low also makes ζ too large, so noise steepens "
+        "90 % interval. Both axes hold the measured u*, so its noise distorts "
         "the points. The fit corrects for that, and need not pass through them."
     )
     return Figure("Wind and shear against stability", caption, panels)
