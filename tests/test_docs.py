@@ -78,6 +78,12 @@ def test_the_steps_from_a_file_to_a_result(page):
     assert "<table" in fitflux.load("result")._repr_html_()
 
 
+def test_a_canopy_that_grows():
+    applied = follow("docs/changing-heights.md")["applied"]
+    assert applied.fluxes["flux"].notna().mean() > 0.95
+    assert Path("fluxes.csv").read_text().count(",measured,") == applied.fluxes["flux"].count()
+
+
 def test_batches(tmp_path):
     for site, seed in (("forest", 1), ("meadow", 2)):
         (tmp_path / site).mkdir()

@@ -306,7 +306,7 @@ def canopy_integrals(
 
         G(x) = (1 − x) exp(p(x))
 
-    The polynomial p passes through G at six Chebyshev points between x = 0.7 and 1.
+    The polynomial p passes through G at nine Chebyshev points between x = 0.7 and 1.
 
     Parameters
     ----------
@@ -328,7 +328,7 @@ def canopy_integrals(
     ----------
     Wu et al. 2015, equations 10 and 13 to 17.
     """
-    points, half = chebyshev.chebpts1(6), (1 - CONSTANT_BELOW) / 2
+    points, half = chebyshev.chebpts1(9), (1 - CONSTANT_BELOW) / 2
     logs = np.hstack(
         [
             np.log(canopy_integral(attenuation, leaf_density, x, conserve_momentum) / (1 - x))
@@ -336,7 +336,7 @@ def canopy_integrals(
         ]
     )
     x = np.clip(lower_over_h, CONSTANT_BELOW, 1.0)
-    weights = chebyshev.chebvander(1 - (1 - x) / half, 5) @ np.linalg.inv(
-        chebyshev.chebvander(points, 5)
+    weights = chebyshev.chebvander(1 - (1 - x) / half, 8) @ np.linalg.inv(
+        chebyshev.chebvander(points, 8)
     )
     return (1 - x) * np.exp(logs @ weights.T)

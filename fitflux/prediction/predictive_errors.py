@@ -11,6 +11,7 @@ from fitflux.inference.error_model import ErrorModel
 from fitflux.models.base import Model
 from fitflux.prediction.flux_rows import (
     SOURCES,
+    TURBULENCE,
     estimated_turbulence,
     flux_drivers,
     turbulence_drivers,
@@ -39,11 +40,13 @@ def with_stand_ins(
         return learnt, {}
     roughness = fitted_roughness(table, model.site, trusted)
     widths, biases, fluxes = {}, {}, {}
-    for source in SOURCES[1:]:
+    for number, source in enumerate(SOURCES[1:], 1):
         found = estimated_turbulence(model, predictor.values, table, roughness, source)
         if found is None:
             continue
-        own = predictor.predict(take(rows | found, trusted), learnt, []).own
+        found[TURBULENCE] = np.full(len(trusted), number)
+        unwidened = replace(learnt, widths={source: 1.0})
+        own = predictor.predict(take(rows | found, trusted), unwidened, []).own
         if (known := np.isfinite(own.flux)).sum() >= _FEWEST_TO_TEST:
             widths[source] = float(np.quantile(relative_misses(own, measured)[known], 0.9))
             biases[source] = _relative_bias(own.flux[known], measured[known])

@@ -166,8 +166,13 @@ class Predictor:
     ) -> Fluxes:
         """The intervals take in what the ``draws`` of the constants do to each flux."""
         rows = without_flux(self.model, rows)
-        weather = self.weather(rows)
-        prior = weather if self.prior is self.weather else self.prior(rows)
+        source = rows.get(TURBULENCE, np.zeros(len(rows[TIME]), int))
+        seen = rows
+        if (neutral := source == SOURCES.index("neutral")).any():
+            # Their H of zero is an assumption, and says nothing of the weather.
+            seen = rows | {"H": np.where(neutral, np.nan, rows["H"])}
+        weather = self.weather(seen)
+        prior = weather if self.prior is self.weather else self.prior(seen)
         raw = self._unscaled(
             rows, prior, weather, learnt.errors, learnt.responses, [*draws, *others]
         )
@@ -176,7 +181,6 @@ class Predictor:
         )
         raw = _with_trust(raw, learnt.trust)
         widths = np.array([1.0, *(learnt.widths.get(s, UNTESTED_WIDENING) for s in SOURCES[1:])])
-        source = rows.get(TURBULENCE, np.zeros(len(rows[TIME]), int))
         own = learnt.scaling(raw.own, rows).widened(
             widths[source], raw.deviations.std(axis=0) if draws else 0.0
         )

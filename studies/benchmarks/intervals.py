@@ -21,7 +21,11 @@ from fitflux.prediction.prediction import FluxMethod
 from fitflux.study.estimates import parameter_estimates
 from fitflux.study.run import fit_constants
 
-KINDS = ("gradient", "flux_variance", "big_leaf", "mgm")
+# Beside the families: the wind profile with one anemometer, and two families over growing maize.
+KINDS = (
+    *("gradient", "flux_variance", "big_leaf", "mgm"),
+    *("wind", "wind_one_level", "wind_maize", "gradient_maize"),
+)
 DAYS = (90, 21)
 NOISES = ("persistent", "spiky", "drifting")
 # Each tower's true constants are drawn evenly from these ranges.
@@ -44,8 +48,28 @@ TRUTHS = {
         "leaf_q": (1.1, 3),
     },
 }
+_MOMENTUM = {"alpha": (0.7, 1.1), "beta": (3.5, 7)}
+TRUTHS |= {
+    "wind": {"roughness": (0.6, 2.5), "displacement": (12, 17)} | _MOMENTUM,
+    "wind_one_level": {"roughness": (0.6, 2.5)},
+    "wind_maize": {"roughness_ratio": (0.05, 0.14), "displacement_ratio": (0.55, 0.8)} | _MOMENTUM,
+    "gradient_maize": TRUTHS["gradient"] | {"displacement_ratio": (0.55, 0.8)},
+}
 # The textbook fit cannot find these from the flux, so it is given their true values.
-GIVEN_TO_TEXTBOOK = ("displacement", "leaf_p", "leaf_q")
+GIVEN_TO_TEXTBOOK = ("displacement", "displacement_ratio", "leaf_p", "leaf_q")
+
+
+def set_up(kind: str, days: int, start: str) -> dict:
+    """The keywords of `fitflux.simulate_tower`. Maize grows from 0.1 to 2.5 m within the record."""
+    if not kind.endswith("_maize"):
+        return {"kind": "wind", "model": {"heights": []}} if "one_level" in kind else {"kind": kind}
+    stages = {0: 0.1, 0.3: 0.5, 0.75: 2.4, 1: 2.5}
+    h = [(str(np.datetime64(start) + round(part * days)), top) for part, top in stages.items()]
+    return {
+        "kind": kind.removesuffix("_maize"),
+        "site": {"canopy_height": h, "measurement_height": 4.5, "displacement": None, "lai": None},
+        "model": {"heights": [3, 4.5, 6.5] if kind == "wind_maize" else [3, 5]},
+    }
 
 
 def tower(kind: str, days: int, number: int):
@@ -55,8 +79,9 @@ def tower(kind: str, days: int, number: int):
     first_day = rng.integers(90, 200) if kind == "big_leaf" else rng.integers(365)
     start = str(np.datetime64("2021-01-01") + first_day)
     noise = NOISES[number % len(NOISES)]
+    seed, keywords = int(rng.integers(2**31)), set_up(kind, days, start)
     return fitflux.simulate_tower(
-        kind, days=days, start=start, seed=int(rng.integers(2**31)), truth=truth, noise=noise
+        days=days, start=start, seed=seed, truth=truth, noise=noise, **keywords
     ), noise
 
 
@@ -83,6 +108,8 @@ def one_tower(case: tuple, errors: dict | None = None) -> list[dict]:
     kind, days, number = case
     simulated, noise = tower(*case)
     study = simulated.study.updated(sampler={"ess": 400, "max_steps": 1000}, errors=errors or {})
+    if kind == "gradient_maize":
+        study = study.updated(parameters={"displacement_ratio": {"vary": True}})
     problem = fitflux.prepare(study, simulated.table)
     calibration, samples = fit_constants(problem, cores=1)
     with threadpool_limits(1):

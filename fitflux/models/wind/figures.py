@@ -23,7 +23,7 @@ from fitflux.models.diagnostics import (
 from fitflux.models.parameter import Values
 from fitflux.physics import gradient, wind
 from fitflux.tower.geometry import Geometry
-from fitflux.tower.rows import MIDDLE, Rows, take, zeta
+from fitflux.tower.rows import MIDDLE, Rows, inverse_length, take, zeta
 
 if TYPE_CHECKING:
     from fitflux.models.wind.model import WindProfile
@@ -84,7 +84,7 @@ def _curve(model: "WindProfile", values: Values, rows: Rows) -> tuple[Array, Arr
     """The median u/u*, and the height (m), from near d up to the highest level."""
     geometry, inverse, functions = (
         Geometry(model.site, rows),
-        model.stability(rows),
+        inverse_length(rows, model.site),
         model.functions,
     )
     top, d = model.above_d(values, geometry)[-1] + 0 * inverse, model.d(values, geometry)
@@ -120,7 +120,9 @@ def _against_stability(model: "WindProfile", fitted: Fitted) -> Figure:
         height = gradient.effective_height(lower, upper)
         phi = model.functions.kappa * height * difference / ((upper - lower) * rows["USTAR"])
         title = "{:g} to {:g} m".format(*named)
-        panels.append(_phi_panel(model, fitted, height * model.stability(rows), phi, title))
+        panels.append(
+            _phi_panel(model, fitted, height * inverse_length(rows, model.site), phi, title)
+        )
     caption = (
         "Points are robust means in bins of stability, with quartiles, and the band is the fit's "
         "90 % interval. Both axes hold the measured u*, so its noise distorts "
@@ -149,7 +151,7 @@ def _roughness(model: "WindProfile", fitted: Fitted) -> list[Figure | Table]:
     geometry, name = Geometry(model.site, rows), model.z0.name
     implied = wind.roughness_length(
         rows[model.columns[-1]], rows["USTAR"], model.above_d(fitted.applied, geometry)[-1],
-        model.stability(rows), replace(model.functions, beta_m=fitted.applied["beta"]),  # type: ignore[arg-type]
+        inverse_length(rows, model.site), replace(model.functions, beta_m=fitted.applied["beta"]),  # type: ignore[arg-type]
     ) / geometry.unit("roughness")  # fmt: skip
     label = f"{name} (dimensionless)" if model.z0.follows else "z0 (m)"
     sector = (rows.get("WD", np.nan * implied) + _SECTOR / 2) % 360 // _SECTOR * _SECTOR

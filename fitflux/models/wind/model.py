@@ -28,6 +28,8 @@ from fitflux.tower.variables import level_name, levels
 
 # In metres: smoother than any natural surface, and the start where no canopy height suggests one.
 _LEAST_ROUGHNESS, _BARE_ROUGHNESS = 1e-6, 0.01
+# Stands for a measurement height that changes (m).
+_TALL_MAST = 100.0
 
 
 class WindOptions(Options):
@@ -37,7 +39,6 @@ class WindOptions(Options):
     heights: Heights = Field(default_factory=list)
     wind_columns: list[str] | None = None
     functions: FunctionSet = "dyer"
-    max_zeta: float = Field(2.0, gt=0)
 
     @field_validator("scalar")
     @classmethod
@@ -123,14 +124,12 @@ class WindProfile(Model):
 
     @property
     def _lowest(self) -> float:
-        """The lowest level (m) as the study names it; infinite if that is a height that changes."""
-        if self.heights or "measurement_height" not in self.site.changing:
-            return self.heights[0] if self.heights else self.site.require("measurement_height", "")
-        return np.inf
+        """The lowest level (m) as the study names it, which bounds d and z0."""
+        return (self.heights or [self.site.fixed("measurement_height") or _TALL_MAST])[0]
 
     def parameters(self) -> list[Parameter]:
         count, site, beta = len(self.columns), self.site, self.functions.beta_m
-        lowest = min(self._lowest, 100.0) if np.isinf(self._lowest) else self._lowest
+        lowest = self._lowest
         ruled = site.roughness is not None or site.canopy_height is not None
         stated = site if ruled else site.model_copy(update={"roughness": _BARE_ROUGHNESS})
         roughness = Length(stated, "roughness").parameter(
@@ -172,7 +171,7 @@ class WindProfile(Model):
         return ("USTAR", "H")
 
     def not_weather(self) -> tuple[str, ...]:
-        return ("WS", "H")
+        return ("WS",)
 
     def responses(self) -> list[Response]:
         steps = [f"ΔWS {lower:g} to {upper:g} m" for lower, upper in pairwise(self.heights)]
@@ -201,13 +200,8 @@ class WindProfile(Model):
         d = self.d(values, geometry)
         return [geometry.above(z, d) for z in self.sensor_heights(geometry)]
 
-    def stability(self, rows: Rows) -> Array:
-        """1/L (m⁻¹), up to ``max_zeta``. Otherwise the wind grows without limit as u* falls."""
-        height = Geometry(self.site, rows).flux_height_above_d("the wind profile")
-        return np.minimum(inverse_length(rows, self.site), self.options.max_zeta / height)
-
     def prepare(self, rows: Rows, held: Values) -> Any:
-        geometry, inverse = Geometry(self.site, rows), self.stability(rows)
+        geometry, inverse = Geometry(self.site, rows), inverse_length(rows, self.site)
         terms = self._terms(held, geometry, inverse) if self.d.name in held else None
         return rows["USTAR"] / self.functions.kappa, geometry, inverse, terms
 
@@ -257,13 +251,6 @@ class WindProfile(Model):
         if top is None and self.site.roughness is None:
             notes.append(
                 f'With no canopy height, "literature" stands for z0 = {_BARE_ROUGHNESS:g} m.'
-            )
-        if "USTAR" in rows and (
-            beyond := int((self.stability(rows) < inverse_length(rows, self.site)).sum())
-        ):
-            notes.append(
-                f"In {beyond} rows the measured ζ is above [model] max_zeta, and the profile keeps "
-                f"the shape that it has at ζ = {self.options.max_zeta:g}."
             )
         return notes
 
