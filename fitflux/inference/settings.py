@@ -55,6 +55,14 @@ class PredictionSettings(BaseModel):
     prior: Literal["weather", "turbulence"] = "weather"
 
 
+class PlanSettings(BaseModel):
+    """``sensor_noise`` is the sd of the response's error on a simulated tower, in its own unit."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+
+    sensor_noise: float | None = Field(None, gt=0)
+
+
 class SensitivitySettings(BaseModel):
     """``step`` is in per cent. ``sobol`` is the base sample size, or 0 for no Sobol indices."""
 

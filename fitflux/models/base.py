@@ -313,6 +313,14 @@ class Model(ABC):
         """The constants that give u* and L where there is no eddy covariance."""
         return HeatConstants()
 
+    def definition(self) -> dict[str, object]:
+        """The options that change what the constants mean. Only like results are pooled."""
+        return {}
+
+    def local_constants(self) -> set[str]:
+        """Those of a sensor or a place, which say nothing of another site."""
+        return {p.name for p in self.parameters() if p.conditional or p.group == "offset"}
+
     def swaps(self) -> dict[str, dict[str, Any]]:
         """Other formulas for the sensitivity table: a label, and the options that select it."""
         return {}

@@ -320,6 +320,12 @@ class FluxVariance(Model):
         a1, a2, cap = (values[name] for name in _PHI) if self.scalar == HEAT else stated
         return HeatConstants(a1=a1, a2=a2, a1_unstable=cap, c1=values["c1"], c2=values["c2"])
 
+    def definition(self) -> dict[str, object]:
+        # The air's own expansion is a few per cent of water vapour's σ, and much of another gas's.
+        return (
+            {} if self.scalar.name == "h2o" else {"molar_density": bool(self.options.molar_density)}
+        )
+
     def site_inputs(self) -> tuple[str, ...]:
         return ("measurement_height", "displacement")
 

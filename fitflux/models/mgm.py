@@ -273,6 +273,9 @@ class ModifiedGradient(ProfileMethod):
 
         return solve_flux(flux_at, rows | {"drive": drive}, self.site, self.scalar)
 
+    def definition(self) -> dict[str, object]:
+        return self.options.model_dump(include={"functions", "wind_functions", "conserve_momentum"})
+
     def swaps(self) -> dict[str, dict[str, Any]]:
         sets = [name for name in FUNCTION_SETS if name != "duyzer_weststrate"]
         swaps: dict[str, dict[str, Any]] = {}

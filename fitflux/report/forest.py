@@ -23,15 +23,15 @@ def render(table: pd.DataFrame, rankings: Iterable[tuple[str, str, pd.DataFrame]
     fitted = table[table["status"] != "failed"]
     # A name means another thing in another model, and an offset has its scalar's unit.
     groups = fitted.groupby(["kind", "parameter", "unit"], sort=False)
-    images: dict[str, list[Image]] = {}
+    drawings: dict[str, list[Image]] = {}
     for (kind, name, unit), rows in groups:
-        images.setdefault(kind, []).extend(_images(rows, name, unit))
+        drawings.setdefault(kind, []).extend(images(rows, name, unit))
     studies = table.drop_duplicates("study")
     return render_template(
         "batch.html",
         title=f"Constants across {len(studies)} {'study' if len(studies) == 1 else 'studies'}",
         counts=studies["status"].value_counts().to_dict(),
-        pictures=[Picture(f"Model: {kind}", "", drawn) for kind, drawn in images.items()],
+        pictures=[Picture(f"Model: {kind}", "", drawn) for kind, drawn in drawings.items()],
         studies=studies.itertuples(),
         rankings=[(said, _ranking_table(label, ranked)) for label, said, ranked in rankings],
     )
@@ -52,8 +52,9 @@ def _ranking_table(label: str, ranked: pd.DataFrame) -> Table:
     return Table(label, f"Over {rows} shared rows, in {blocks} blocks of time.", records)
 
 
-def _images(rows: pd.DataFrame, name: str, unit: str) -> list[Image]:
-    limits, images = _limits(rows), []
+def images(rows: pd.DataFrame, name: str, unit: str) -> list[Image]:
+    """Of rows like a batch's. ``predicted_low`` and ``predicted_high`` add a pale bar."""
+    limits, drawn = _limits(rows), []
     longest = min(rows["study"].str.len().max(), _LONGEST_NAME)
     left = 0.2 + _CHARACTER_INCHES * longest
     for first in range(0, len(rows), _ROWS_IN_AN_IMAGE):
@@ -72,12 +73,12 @@ def _images(rows: pd.DataFrame, name: str, unit: str) -> list[Image]:
             axes.grid(axis="x")
             for place, row in enumerate(part):
                 _draw_row(axes, place, row)
-            images.append(canvas.image(figure, f"{name}: {'; '.join(map(_in_words, part))}."))
+            drawn.append(canvas.image(figure, f"{name}: {'; '.join(map(_in_words, part))}."))
         if first:
             # A figure is full of cycles, and would otherwise stay until Python next looks for them.
             del figure, axes
             gc.collect()
-    return images
+    return drawn
 
 
 def _unknown(row: Any) -> str:
@@ -90,6 +91,7 @@ def _unknown(row: Any) -> str:
 def _limits(rows: pd.DataFrame) -> tuple[float, float]:
     """Around what is drawn. An interval that is only the prior's would squeeze the others."""
     ends = [end for row in rows.itertuples() if not _unknown(row) for end in (row.low, row.high)]
+    ends += rows.filter(like="predicted_").stack().dropna().tolist()
     ends += rows["literature"].dropna().tolist()
     low, high = min(ends, default=0.0), max(ends, default=1.0)
     margin = 0.08 * (high - low) or 0.5 * abs(high) or 1.0
@@ -101,6 +103,8 @@ def _draw_row(axes: Axes, place: int, row: Any) -> None:
         axes.text(x, place, text, transform=axes.get_yaxis_transform(), va="center", **style)
 
     write(-0.03, _shortened(row.study), ha="right", size=9)
+    if hasattr(row, "predicted_low"):
+        axes.hlines(place, row.predicted_low, row.predicted_high, canvas.SKY, lw=9, alpha=0.3)
     if why := _unknown(row):
         write(0.5, why, ha="center", size=9, style="italic", color=canvas.GREY)
         return

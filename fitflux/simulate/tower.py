@@ -6,6 +6,7 @@ import pandas as pd
 from fitflux.errors import InputError
 from fitflux.models.base import Model
 from fitflux.models.parameter import Values
+from fitflux.models.scenario import Scenario
 from fitflux.simulate import noise
 from fitflux.simulate.further_columns import logged_conductances, with_further_columns
 from fitflux.simulate.weather import half_hours, weather
@@ -41,11 +42,12 @@ def observe(
     model: Model,
     truth: Values,
     table: pd.DataFrame,
+    scenario: Scenario,
     kind: noise.NoiseKind,
     rng: np.random.Generator,
 ) -> pd.DataFrame:
     """The tower table that instruments would log of a true one that obeys the model."""
-    scenario, needs = model.scenario, model.needs()
+    needs = model.needs()
     derived = DerivedColumns(table, model.site, model.recipes())
     derived.offer(
         [

@@ -1,18 +1,26 @@
 """A simulated tower together with the study that calibrates it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, get_args
 
 import numpy as np
 import pandas as pd
 
 from fitflux.errors import InputError, did_you_mean
+from fitflux.inference.space import Space
 from fitflux.models import DEFAULT_KIND
 from fitflux.models.registry import FAMILIES, family_of
 from fitflux.simulate import weather
 from fitflux.simulate.noise import NoiseKind
 from fitflux.simulate.tower import observe, true_weather
+from fitflux.study.config.sections import resolve_parameters
 from fitflux.study.config.spec import Study
+
+_PLACE = {
+    "latitude": weather.LATITUDE,
+    "longitude": weather.LONGITUDE,
+    "utc_offset": weather.UTC_OFFSET,
+}
 
 
 @dataclass(frozen=True)
@@ -79,18 +87,31 @@ def simulate_tower(
     if days < 1:
         raise InputError(f"days = {days}: a simulated tower needs one day at least.")
     scenario = family.scenario
-    place = {
-        "latitude": weather.LATITUDE,
-        "longitude": weather.LONGITUDE,
-        "utc_offset": weather.UTC_OFFSET,
-    }
     study = Study(
         title=f"Simulated tower: the {family.title}",
-        site=place | scenario.site | (site or {}),
+        site=_PLACE | scenario.site | (site or {}),
         model={"kind": kind} | scenario.model | (model or {}),
         sampler={"seed": seed},
     )
-    built = study.build_model()
+    return _simulated(study, days, start, truth, noise)
+
+
+def simulate_study(study: Study) -> Simulated:
+    """A year at a study's own site, with its start values as the truth and the simulator's sun."""
+    study = study.updated(site=_PLACE, data=None, validation={"start": None, "end": None})
+    model = study.build_model()
+    space = Space(resolve_parameters(model.parameters(), study.parameters))
+    truth = {name: float(value) for name, value in space.values_at(space.start).items()}
+    return _simulated(study, 365, "2021-01-01", truth, "persistent")
+
+
+def _simulated(
+    study: Study, days: int, start: str, truth: dict[str, float] | None, noise: NoiseKind
+) -> Simulated:
+    built, seed = study.build_model(), study.sampler.seed
+    family, scenario = type(built), built.scenario
+    if study.plan.sensor_noise is not None:
+        scenario = replace(scenario, floor=study.plan.sensor_noise, absolute=True)
     exact = true_weather(built, days, start, np.random.default_rng([seed, 0]))
     parameters = built.parameters()
     built = built.adapted(exact, {p.name for p in parameters})
@@ -106,4 +127,4 @@ def simulate_tower(
     } | stated
     values = {p.name: stated.get(p.name, stated.get(p.group or "", p.value)) for p in parameters}
     rng = np.random.default_rng([seed, 1, *built.scalar.name.encode()])
-    return Simulated(study, observe(built, values, exact, noise, rng), values, exact)
+    return Simulated(study, observe(built, values, exact, scenario, noise, rng), values, exact)

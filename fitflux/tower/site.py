@@ -44,6 +44,8 @@ class Site(BaseModel):
 
     Attributes
     ----------
+    name : str, optional
+        Results with the same name are of one site, when they are pooled.
     latitude, longitude : float, optional
         Degrees north and east.
     utc_offset : float, optional
@@ -70,6 +72,7 @@ class Site(BaseModel):
 
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
 
+    name: str | None = None
     latitude: float | None = Field(None, ge=-90, le=90)
     longitude: float | None = Field(None, ge=-180, le=180)
     utc_offset: float | None = Field(None, ge=-12, le=14)

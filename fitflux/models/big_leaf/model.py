@@ -192,6 +192,14 @@ class BigLeaf(Model):
             return self.flux_column, self.flux_unit, 1.0
         return ("Vd", "cm s⁻¹", 1.0) if self.scalar.is_velocity else super().reported_as(rows)
 
+    def definition(self) -> dict[str, object]:
+        keys = {"scheme", "stomata", "leaves", "season", "soil_water", "compensation"}
+        return self.options.model_dump(include=keys | {"diffusivity", "solubility", "reactivity"})
+
+    def local_constants(self) -> set[str]:
+        of_the_place = {"leaf_out", "leaf_fall", "swc_critical", "swc_wilting"}
+        return super().local_constants() | of_the_place
+
     def swaps(self) -> dict[str, dict[str, Any]]:
         options, transport, leaves = (
             self.options,

@@ -13,6 +13,7 @@ from pydantic import BaseModel, ConfigDict, PrivateAttr, ValidationError
 from fitflux.errors import InputError, did_you_mean
 from fitflux.inference.settings import (
     ErrorSettings,
+    PlanSettings,
     PredictionSettings,
     SamplerSettings,
     SensitivitySettings,
@@ -23,6 +24,7 @@ from fitflux.models.registry import FAMILIES, family_of
 from fitflux.study.config.compare_settings import CompareSettings
 from fitflux.study.config.messages import blaming, explained, models_in, refuse_coercions
 from fitflux.study.config.paths import located, profile_points, rebased
+from fitflux.study.config.priors import Priors, read_pooled
 from fitflux.study.config.sections import Data, ParameterSpec
 from fitflux.tower.screen_spec import Screen
 from fitflux.tower.site import Site
@@ -30,7 +32,7 @@ from fitflux.tower.site import Site
 _LARGEST_FILE = 1 << 20
 # The sections whose defaults a run works out, and those that it works them out from.
 _RESOLVED = ("title", "screen", "model", "parameters")
-_SOURCES = ("site", *_RESOLVED)
+_SOURCES = ("site", "priors", *_RESOLVED)
 _DEFAULTS_HEADING = """
 # What this run used, defaults included. Defaults follow from the sections above and from the data,
 # so they stand here as comments. To hold one at its present value, copy it above.
@@ -60,7 +62,9 @@ class Study(BaseModel):
         required.
     parameters : dict
         Start values, bounds, priors and ties, by the constant's name.
-    errors, sampler, prediction, validation, sensitivity, compare
+    priors
+        The constants of other sites, as the prior.
+    errors, sampler, prediction, validation, sensitivity, plan, compare
         Settings of those steps.
 
     Examples
@@ -82,11 +86,13 @@ class Study(BaseModel):
     screen: Screen = Screen()
     model: dict[str, Any]
     parameters: dict[str, ParameterSpec] = {}
+    priors: Priors = Priors()
     errors: ErrorSettings = ErrorSettings()
     sampler: SamplerSettings = SamplerSettings()
     prediction: PredictionSettings = PredictionSettings()
     validation: ValidationSettings = ValidationSettings()
     sensitivity: SensitivitySettings = SensitivitySettings()
+    plan: PlanSettings = PlanSettings()
     compare: CompareSettings = CompareSettings()
 
     _source: str = PrivateAttr("")
@@ -265,6 +271,10 @@ def with_files(sections: dict[str, Any], base: Path) -> dict[str, Any]:
     sections = dict(sections)
     if isinstance(data := sections.get("data"), dict) and "path" in data:
         sections["data"] = data | {"path": located(data["path"], base, "[data] path")}
+    priors = sections.get("priors")
+    if isinstance(priors, dict) and isinstance(priors.get("pooled"), str | os.PathLike):
+        folder = located(priors["pooled"], base, "[priors] pooled")
+        sections["priors"] = priors | {"pooled": read_pooled(folder)}
     if isinstance(model := sections.get("model"), dict):
         sections["model"] = {
             key: profile_points(value, base, f"[model] {key}")
