@@ -47,8 +47,8 @@ class Geometry:
 
     def level(self, height: float) -> Numeric:
         """Where the level is whose columns are named after this height."""
-        key = level_key(height)
-        return self.rows[key.upper()] if key in self._changing else height
+        moves = self._changing and level_key(height) in self._changing
+        return self.rows[level_key(height).upper()] if moves else height
 
     def unit(self, key: str) -> Numeric:
         """What displacement or roughness is a multiple of: the fact that it follows, or 1 m."""
