@@ -28,6 +28,7 @@ _NotNegative = Annotated[float, Field(ge=0)]
 _When: TypeAlias = date | NaiveDatetime
 # A height that changes: dated points, or the name of a column.
 Changing: TypeAlias = list[tuple[_When, _Positive]] | str
+_CHANGING = (list, str)
 
 
 def level_key(height: float | str) -> str:
@@ -166,14 +167,17 @@ class Site(BaseModel):
 
     def fixed(self, name: str) -> float | None:
         """A height that is one number; None if it is not stated, or changes."""
-        return None if isinstance(value := getattr(self, name), list | str) else value
+        return None if type(value := getattr(self, name)) in _CHANGING else value
 
     @property
     def changing(self) -> dict[str, Changing]:
         """The heights that are given as dated points or a column."""
-        facts = {key: getattr(self, key) for key in HEIGHTS}
-        facts |= {level_key(height): fact for height, fact in (self.levels or {}).items()}
-        return {key: fact for key, fact in facts.items() if isinstance(fact, list | str)}
+        # Models ask this in their inner loops, so it is written for speed.
+        own = vars(self)
+        facts = {key: own[key] for key in HEIGHTS if type(own[key]) in _CHANGING}
+        if self.levels:
+            facts |= {level_key(height): fact for height, fact in self.levels.items()}
+        return facts
 
     @property
     def least_height_ratio(self) -> float:
@@ -183,7 +187,7 @@ class Site(BaseModel):
     def follows(self, name: str) -> str | None:
         """The changing fact that displacement or roughness is a multiple of, if there is one."""
         key = "canopy_height" if getattr(self, name) is None else name
-        return key if isinstance(getattr(self, key), list | str) else None
+        return key if type(getattr(self, key)) in _CHANGING else None
 
     def multiple(self, name: str) -> float:
         """Displacement or roughness, over the fact that it `follows` or else in metres."""

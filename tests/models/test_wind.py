@@ -99,6 +99,14 @@ def test_apply_gives_ustar_and_its_means_even_with_no_heat_flux(result):
     assert "WS" not in result.summary["prediction"]["weather"]
 
 
+def test_no_other_level_stands_in_for_a_sonic_that_is_gone(result):
+    table = simulated("wind", heights=(30, 45)).table
+    gone, silent = result.predict(table.drop(columns="WS")), table.copy()
+    silent.loc[silent.index[1:], "WS"] = np.nan
+    assert gone["flux"].notna().all()
+    assert gone["flux"][1:].to_numpy() == approx(result.predict(silent)["flux"][1:], rel=0.01)
+
+
 def test_inspect_and_init(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     simulated("wind", "none", 4, heights=()).table.to_csv("tower.csv")

@@ -1,5 +1,6 @@
 """The wind profile above a surface: z0, d and the momentum function, from u*, H and the wind."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 from itertools import pairwise
 from typing import Any, Self
@@ -19,6 +20,7 @@ from fitflux.models.profile_method import FunctionSet, Heights
 from fitflux.models.scenario import Scenario
 from fitflux.physics import wind
 from fitflux.physics.stability import FUNCTION_SETS
+from fitflux.tower.derived_columns import DerivedColumns, Recipe
 from fitflux.tower.geometry import Geometry
 from fitflux.tower.rows import Rows, inverse_length
 from fitflux.tower.scalars import MOMENTUM, Scalar
@@ -115,12 +117,24 @@ class WindProfile(Model):
     def check_table(self, table: pd.DataFrame) -> None:
         """The nearest level may stand in for WS elsewhere, but here the height is the point."""
         found = [z for z, name in levels(table.columns, "WS").items() if has(table, name)]
-        stands_in = "WS" in self.columns and not has(table, "WS")
+        stands_in = self.columns == ("WS",) and not has(table, "WS")
         if stands_in and found and self.site.measurement_height not in found:
             raise InputError(
                 f"{origin_of(table)} has no wind at the measurement height. It has wind at "
                 f"{', '.join(f'{z:g}' for z in found)} m: choose from those in [model] heights."
             )
+
+    def recipes(self) -> Mapping[str, Recipe]:
+        """As one level of several, a WS that is absent stays so: the others then give the flux."""
+
+        def own_wind(columns: DerivedColumns) -> Rows:
+            same = level_name("WS", self.heights[self.columns.index("WS")])
+            apart = DerivedColumns(columns.table.filter(["WS", same]), Site())
+            apart.offer(["WS"])
+            columns.sources |= apart.sources
+            return {name: x for name, x in apart.rows.items() if name.startswith("WS")}
+
+        return {"WS": own_wind} if "WS" in self.columns and len(self.columns) > 1 else {}
 
     @property
     def _lowest(self) -> float:
@@ -236,6 +250,9 @@ class WindProfile(Model):
     def swaps(self) -> dict[str, dict[str, Any]]:
         others = set(FUNCTION_SETS) - {self.options.functions, "duyzer_weststrate"}
         return {f"ψm: {name}": {"functions": name} for name in sorted(others)}
+
+    def local_constants(self) -> set[str]:
+        return {self.d.name, self.z0.name}
 
     def site_inputs(self) -> tuple[str, ...]:
         return () if self.heights else ("measurement_height",)
