@@ -40,6 +40,7 @@ nav:
   - How-to:
       - Compute fluxes and budgets: apply.md
       - Follow a canopy that grows: changing-heights.md
+      - Follow constants and sensors that change: groups.md
       - See which inputs matter: sensitivity.md
       - Compare the methods: compare.md
       - Fit many sites: batches.md

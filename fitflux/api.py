@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 import pandas as pd
 
 from fitflux.evaluation import sensitivity as analysis
+from fitflux.inference.groups.model import grouped
 from fitflux.inference.stages import Stages
 from fitflux.progress import progress_line
 from fitflux.study import problem as problems
@@ -188,10 +189,10 @@ def sensitivity(
     study = source.study if isinstance(source, Result) else source
     study = study if step is None else study.updated(sensitivity={"step": step})
     if isinstance(source, Result):
-        model, fitted = study.build_model(), (source.applied_point(), source.points())
-        space = problems.build_space(study, model)
+        space, fitted = source._space(), (source.applied_point(), source.points())
+        model = grouped(study.build_model(), space)
         if data is None:
-            rows = {str(name): column.to_numpy() for name, column in source.rows.items()}
+            rows = source._fitted_rows()
         else:
             table = source._data.read_another(data, {}, source.study.site)
             model.check_table(table)

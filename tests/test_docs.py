@@ -84,6 +84,11 @@ def test_a_canopy_that_grows():
     assert Path("fluxes.csv").read_text().count(",measured,") == applied.fluxes["flux"].count()
 
 
+def test_a_sensor_that_is_replaced(capsys):
+    follow("docs/groups.md")
+    assert "offset = { by = [2021-05-21] }\n" in capsys.readouterr().out
+
+
 def test_batches(tmp_path):
     for site, seed in (("forest", 1), ("meadow", 2)):
         (tmp_path / site).mkdir()

@@ -15,7 +15,7 @@ from fitflux.models.parameter import Values, literature_values
 from fitflux.physics.gradient import modified_bowen_ratio
 from fitflux.prediction.flux_rows import flux_drivers
 from fitflux.prediction.prediction import FluxMethod
-from fitflux.study.problem import build_space, screen_rules
+from fitflux.study.problem import screen_rules
 from fitflux.study.result import Result, some_draws
 from fitflux.tower.derived_columns import unusable
 from fitflux.tower.rows import Rows
@@ -100,7 +100,7 @@ def lent_phi(result: Result, count: int) -> list[Values]:
     """A gradient fit's median, then some draws, for other sensors: so without its offsets."""
     model, points = result.study.build_model(), result.points()
     assert isinstance(model, Gradient)
-    space, level = build_space(result.study, model), {i.offset: 0.0 for i in model.intervals}
+    space, level = result._space(), {i.offset: 0.0 for i in model.intervals}
     chosen = [result.applied_point(), *some_draws(points, count)]
     return [{**space.values(point), **level} for point in chosen]
 

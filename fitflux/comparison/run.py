@@ -51,8 +51,10 @@ def compare(study: Study, results: Sequence[Result], data: Any = None) -> Compar
                 f"[site] {changing} changes, and a comparison needs the same levels throughout. "
                 "Give one number, and with [data] start and end a period in which it holds."
             )
-        # Nothing is fitted here, so no period is held out.
-        return _Run(Tower(prepare(study.updated(validation=None), data)), results).comparison()
+        # Nothing is fitted here, so no period is held out and no constant has groups.
+        plain = {name: {"by": None} for name, spec in study.parameters.items() if spec.by}
+        problem = prepare(study.updated(validation=None, parameters=plain), data)
+        return _Run(Tower(problem), results).comparison()
 
 
 class _Run:

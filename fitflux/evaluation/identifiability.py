@@ -105,8 +105,8 @@ def _held_back(posterior: Posterior, draws: Array) -> dict[int, Verdict]:
     pinned = [name for i, name in enumerate(posterior.names) if _at_limit(posterior, draws, i)]
     if not pinned:
         return {}
-    gradient, curvature = gradient_and_curvature(posterior.likelihood, posterior.centre)
-    step = np.linalg.solve(curvature + posterior.space.prior_precision, gradient)
+    gradient, curvature = gradient_and_curvature(posterior.unpooled.likelihood, posterior.anchor)
+    step = np.linalg.solve(curvature + posterior.unpooled.space.prior_precision, gradient)
     names = " and ".join(pinned)
     return {
         axis: Verdict(

@@ -40,6 +40,27 @@ class Split(TypedDict):
     parts: list[Part]
     p: dict[str, float]
     flux_change: NotRequired[float | None]
+    lines: NotRequired[dict[str, str]]
+
+
+class Step(TypedDict):
+    date: str
+    last_before: str
+    size: float
+    gradual: bool
+    fitted: bool
+
+
+class OffsetHistory(TypedDict):
+    response: str
+    unit: str
+    signal: float
+    steps: list[Step]
+    line: NotRequired[str]
+    days: list[str]
+    measured: list[float]
+    level: list[float]
+    used: list[float]
 
 
 class Baselines(TypedDict, total=False):

@@ -15,6 +15,7 @@ from fitflux.evaluation.baseline import Baseline
 from fitflux.evaluation.records import SensitivityAbout
 from fitflux.evaluation.sobol import sobol_indices
 from fitflux.evaluation.sobol_ranges import prior_quantiles
+from fitflux.inference.groups.model import Grouped
 from fitflux.inference.settings import SensitivitySettings
 from fitflux.inference.space import Space
 from fitflux.inference.stages import stream
@@ -246,6 +247,11 @@ def sensitivity(
 ) -> Sensitivity:
     """Around a fit's applied point, given with its draws, or else around the study's values."""
     point, draws = fitted or (np.array([p.value for p in space.varying]), None)
+    if isinstance(model, Grouped):
+        # The question is which constant matters, so each stands at the mean of its groups.
+        rows, common = model.levelled(space.values(point), rows), model.space.common
+        point, draws = common(point), None if draws is None else common(draws)
+        space, model = model.space.plain, model.model
     analysis = _Analysis(model, space, space.values(point), rows) if model.predicts_flux else None
     if analysis is None or not np.isfinite(analysis.baseline.outcome).any():
         return Sensitivity(pd.DataFrame(columns=COLUMNS), {}, [])

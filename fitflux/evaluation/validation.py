@@ -1,5 +1,6 @@
 """Refits on parts of the record: held-out skill, and whether the constants stay constant."""
 
+from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
@@ -9,6 +10,8 @@ from scipy import stats
 from fitflux.arrays import Array
 from fitflux.evaluation.records import Part, PartEstimate, Split
 from fitflux.inference.calibration import Calibration, FitData, calibrate
+from fitflux.inference.groups.grouping import SEASONS, By
+from fitflux.inference.groups.space import GroupedSpace, common_space
 from fitflux.inference.posterior import Posterior
 from fitflux.inference.settings import ErrorSettings
 from fitflux.inference.stages import Stages, State, stream
@@ -18,7 +21,8 @@ from fitflux.tower.rows import MIDDLE, TIME, Rows, month_of_year, take
 
 _FEWEST_IN_A_FOLD = 20
 _FEWEST_ROWS_IN_A_PART, _FEWEST_DAYS_IN_A_PART = 150, 7
-_QUARTERS = np.array(["Jan–Mar", "Apr–Jun", "Jul–Sep", "Oct–Dec"])
+# The ``by`` whose groups are the parts of each split.
+SPLIT_BY: dict[str, By] = {"season": "season", "wind sector": {"wind": [45, 135, 225, 315]}}
 _SECTORS = np.array(["north", "east", "south", "west", ""])
 _DRAWS = 16
 
@@ -62,6 +66,10 @@ class Refitter:
         self.fit_data, self.whole, self.settings = fit_data, whole, settings
         self.seed, self.stages = seed, stages
         self.used = fit_data.used
+        # In a split, a constant's groups keep their distances and move as one.
+        space, centre = whole.posterior.space, whole.posterior.centre
+        self.common = common_space(space, space.values_at(centre))
+        self._start = space.averaging @ centre if isinstance(space, GroupedSpace) else centre
 
     def _refit(self, mask: Array) -> Posterior:
         part = self.fit_data.within(mask, self.whole.noises)
@@ -119,7 +127,7 @@ class Refitter:
                     self._described(label, labels == label, c, sd)
                     for label, c, sd in zip(parts, centres, sds, strict=True)
                 ],
-                "p": dict(zip(self.fit_data.space.names, chances, strict=True)),
+                "p": dict(zip(self.common.names, chances, strict=True)),
             }
         return result
 
@@ -129,11 +137,12 @@ class Refitter:
         return len(times) >= _FEWEST_ROWS_IN_A_PART and len(days) >= _FEWEST_DAYS_IN_A_PART
 
     def _estimate(self, mask: Array) -> State:
-        posterior = self._refit(mask)
+        part = replace(self.fit_data.within(mask, self.whole.noises), space=self.common)
+        posterior = calibrate(part, self.settings, self.seed, self._start).posterior
         return {"centre": posterior.centre, "sd": np.sqrt(np.diag(posterior.covariance()))}
 
     def _described(self, label: str, mask: Array, centre: Array, sd: Array) -> Part:
-        space = self.fit_data.space
+        space = self.common
         low, value, high = (
             space.to_natural(np.clip(centre + k * sd, 0, 1)) for k in (-1.645, 0, 1.645)
         )
@@ -149,7 +158,7 @@ def divisions(rows: Rows) -> dict[str, Array]:
     week = rows[MIDDLE].astype("datetime64[W]").astype(int)
     sector = np.nan_to_num((rows["WD"] + 45) % 360 // 90, nan=4).astype(int)
     return {
-        "season": _QUARTERS[(month_of_year(rows) - 1) // 3],
+        "season": np.array(SEASONS)[(month_of_year(rows) - 1) // 3],
         "wind sector": _SECTORS[sector],
         "alternate weeks": np.where(week % 2, "odd weeks", "even weeks"),
     }

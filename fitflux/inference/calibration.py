@@ -8,6 +8,9 @@ from fitflux.arrays import Array
 from fitflux.inference import sandwich
 from fitflux.inference.correction import SHIFT_SHARE_SD, Fit, correct
 from fitflux.inference.driver_noise import DriverNoise, estimate_driver_noise
+from fitflux.inference.groups import score_variance as by_group
+from fitflux.inference.groups.pooling import Spread, pooled
+from fitflux.inference.groups.space import GroupedSpace
 from fitflux.inference.likelihood import Likelihood
 from fitflux.inference.optimum import SAME_OPTIMUM, distinct, optimise, search
 from fitflux.inference.posterior import Posterior
@@ -51,6 +54,7 @@ class Calibration:
     """``uncorrected`` is the optimum before the drivers' noise is allowed for.
 
     It and ``modes``, the optima that matter with the best first, are points of the unit box.
+    ``spreads`` are those between the groups of each constant that has them.
     """
 
     posterior: Posterior
@@ -59,6 +63,7 @@ class Calibration:
     noises: list[DriverNoise]
     error_sds: dict[str, float]
     blocks: Blocks
+    spreads: dict[str, Spread]
 
 
 def calibrate(
@@ -98,14 +103,13 @@ def calibrate(
     other_modes = other_modes[
         posterior.in_box(other_modes) > posterior.in_box(fit.centre[None]) - _NEGLIGIBLE
     ]
-    return Calibration(
-        posterior,
-        uncorrected.centre,
-        np.vstack([fit.centre, other_modes]),
-        noises,
-        fit.error_sds,
-        blocks,
-    )
+    points = np.vstack([uncorrected.centre, fit.centre, other_modes])
+    spreads: dict[str, Spread] = {}
+    if isinstance(fit_data.space, GroupedSpace):
+        posterior, spreads = pooled(posterior)
+        moved = np.clip(points + posterior.centre - fit.centre, 1e-9, 1 - 1e-9)
+        points = np.where(posterior.likelihood.valid(moved)[:, None], moved, points)
+    return Calibration(posterior, points[0], points[1:], noises, fit.error_sds, blocks, spreads)
 
 
 def _fit_with_errors(likelihood: Likelihood, centre: Array, settings: ErrorSettings) -> Fit:
@@ -142,7 +146,9 @@ def _sandwich_adjustment(fit: Fit, blocks: Blocks, persist: bool) -> SandwichAdj
     parts, prior = fit.linearised()
     joint = sandwich.curvature(parts, prior)
     variance = joint - prior
-    if persist:
+    if persist and isinstance(space := fit.likelihood.space, GroupedSpace):
+        variance = by_group.score_variance(parts, blocks, fit.likelihood.rows, prior, space)
+    elif persist:
         variance = sandwich.score_variance(parts, blocks, fit.likelihood.rows[TIME], prior)
     if fit.mean_shifts:
         shifted = zip(parts, fit.mean_shifts, fit.likelihood.inverse_scales, strict=True)

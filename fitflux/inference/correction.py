@@ -9,6 +9,7 @@ constants'. The conditional variance of each true driver widens that row's error
 from dataclasses import dataclass, field, replace
 
 import numpy as np
+from scipy.linalg import block_diag
 from scipy.optimize import lsq_linear
 
 from fitflux.arrays import Array
@@ -55,9 +56,8 @@ class Fit:
             ]
         # Data with next to no noise would swamp the prior in rounding, and leave no inverse.
         least = 1e-11 * sum((part.slopes**2).sum(axis=1) for part in parts)
-        return parts, np.diag(
-            np.maximum(np.concatenate([np.diag(prior), self.share_precision]), least)
-        )
+        prior = block_diag(prior, np.diag(self.share_precision))
+        return parts, prior + np.diag(np.maximum(least - np.diag(prior), 0.0))
 
 
 @dataclass
@@ -228,7 +228,7 @@ def _joint_step(fit: Fit, shares: Array, prior_shares: Array) -> tuple[Array, Ar
     space = likelihood.space
     pull = np.concatenate(
         [
-            -space.prior_residuals(fit.centre) * space.inverse_sd,
+            -space.prior.gradient(fit.centre),
             fit.share_precision * (prior_shares - shares),
         ]
     )
@@ -240,12 +240,12 @@ def _joint_step(fit: Fit, shares: Array, prior_shares: Array) -> tuple[Array, Ar
             weighted = part.slopes * part.errors.weight(part.z - step @ part.slopes)
             curvature += weighted @ part.slopes.T
             gradient += weighted @ part.z
-        step = _bounded_step(curvature, gradient, point)
+        step = bounded_step(curvature, gradient, point)
     better = np.clip(shares + step[ndim:], 0.0, 1.0)
     return _constants_for(fit, step), better
 
 
-def _bounded_step(curvature: Array, gradient: Array, point: Array) -> Array:
+def bounded_step(curvature: Array, gradient: Array, point: Array) -> Array:
     """The minimum of a quadratic within the unit box."""
     scale = np.sqrt(np.diag(curvature))
     root = np.linalg.cholesky(curvature / np.outer(scale, scale) + 1e-12 * np.eye(len(point)))

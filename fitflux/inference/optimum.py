@@ -72,8 +72,8 @@ def optimise(likelihood: Likelihood, start: Array, tolerance: float = 1e-3) -> A
 def gradient_and_curvature(likelihood: Likelihood, box: Array) -> tuple[Array, Array]:
     """Of minus the log density, with a curvature that is never negative."""
     space = likelihood.space
-    gradient = space.prior_residuals(box) * space.inverse_sd
-    curvature = np.diag(space.inverse_sd**2 + 1e-6)
+    gradient = space.prior.gradient(box)
+    curvature = space.prior.precision + 1e-6 * np.eye(space.ndim)
     for part in likelihood.linearised(box):
         weight = part.errors.weight(part.z)
         gradient = gradient - part.share * part.slopes @ (weight * part.z)

@@ -1,10 +1,13 @@
 """The log-probability that fitflux samples, and that a user can hand to emcee."""
 
+from copy import copy
+
 import numpy as np
 
 from fitflux.arrays import Array, Numeric
 from fitflux.inference.likelihood import Likelihood
 from fitflux.inference.sandwich_adjustment import SandwichAdjustment
+from fitflux.inference.space import Space
 
 
 class Posterior:
@@ -23,6 +26,18 @@ class Posterior:
         self.names = self.space.names
         self.ndim = self.space.ndim
         self.peak = likelihood(centre[None])[0]
+        # Where the adjustment was made, and the adjusted likelihood's curvature.
+        self.anchor, self.information = centre, adjustment.adjusted
+        # The posterior whose optimum is the anchor.
+        self.unpooled = self
+
+    def under(self, space: Space, centre: Array, information: Array) -> "Posterior":
+        """The same adjusted likelihood under another prior, which moves the optimum."""
+        other = copy(self)
+        other.likelihood = copy(self.likelihood)
+        other.space = other.likelihood.space = space
+        other.centre, other.information = centre, information
+        return other
 
     @property
     def optimum(self) -> Array:
@@ -39,7 +54,7 @@ class Posterior:
         return result if np.ndim(point) == 2 else float(result[0])
 
     def log_likelihood(self, box: Array) -> Array:
-        """The adjusted log-likelihood at (points, ndim) of the unit box; zero at the centre."""
+        """The adjusted log-likelihood at (points, ndim) of the unit box; zero at the anchor."""
         unadjusted, products = self.likelihood.evaluate(box, self.adjustment.probes)
         with np.errstate(all="ignore"):
             adjusted = (unadjusted - self.peak) * self.adjustment.factor(products)
@@ -64,7 +79,7 @@ class Posterior:
 
     def covariance(self) -> Array:
         """Of the normal approximation at the centre, in the unit box."""
-        return np.linalg.inv(self.adjustment.adjusted + self.space.prior_precision)
+        return np.linalg.inv(self.information + self.space.prior_precision)
 
     def start(self, walkers: int, seed: int | None = None) -> Array:
         """Starting points (walkers, ndim) near the optimum, all inside the bounds."""

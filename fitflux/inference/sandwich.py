@@ -14,7 +14,7 @@ from fitflux.arrays import Array
 from fitflux.inference.likelihood import Linearised
 
 # A block is this many cells, and one block starts at every cell.
-_CELLS_IN_A_BLOCK = 4
+CELLS_IN_A_BLOCK = 4
 _FEWEST_BLOCKS = 4
 # Heavy tails can bend the observed curvature the wrong way; it keeps this share of the expected.
 _LEAST_CURVATURE = 0.2
@@ -36,16 +36,16 @@ class Blocks:
         span = (times.max() - times.min()) / np.timedelta64(1, "D") + 1e-3
         with_data = min(len(np.unique(times.astype("datetime64[D]"))), span)
         length = float(days or min(np.sqrt(with_data), with_data / _FEWEST_BLOCKS))
-        return cls(times.min(), length, int(span / length * _CELLS_IN_A_BLOCK) + 1)
+        return cls(times.min(), length, int(span / length * CELLS_IN_A_BLOCK) + 1)
 
     def cell_of(self, times: Array) -> Array:
         elapsed = (times - self.origin) / np.timedelta64(1, "D")
-        return np.clip((elapsed / self.days * _CELLS_IN_A_BLOCK).astype(int), 0, self.cells - 1)
+        return np.clip((elapsed / self.days * CELLS_IN_A_BLOCK).astype(int), 0, self.cells - 1)
 
     def effective_count(self, times: Array) -> float:
         """The number of full blocks that these rows are worth."""
-        rows = _moving_sums(np.bincount(self.cell_of(times), minlength=self.cells).astype(float))
-        return float(rows.sum() ** 2 / max((rows**2).sum(), 1.0) / _CELLS_IN_A_BLOCK)
+        rows = moving_sums(np.bincount(self.cell_of(times), minlength=self.cells).astype(float))
+        return float(rows.sum() ** 2 / max((rows**2).sum(), 1.0) / CELLS_IN_A_BLOCK)
 
 
 def blocks_needed(parts: list[Linearised]) -> int:
@@ -58,14 +58,14 @@ def blocks_needed(parts: list[Linearised]) -> int:
     return max(constants + 1, _FEWEST_BLOCKS)
 
 
-def _moving_sums(cells: Array) -> Array:
-    sums = np.zeros((len(cells) + _CELLS_IN_A_BLOCK - 1, *cells.shape[1:]))
-    for shift in range(_CELLS_IN_A_BLOCK):
+def moving_sums(cells: Array) -> Array:
+    sums = np.zeros((len(cells) + CELLS_IN_A_BLOCK - 1, *cells.shape[1:]))
+    for shift in range(CELLS_IN_A_BLOCK):
         sums[shift : shift + len(cells)] += cells
     return sums
 
 
-def _small_sample_factor(freedom: float) -> float:
+def small_sample_factor(freedom: float) -> float:
     """The variance ratio that makes a normal 90 % interval as wide as Student's."""
     return float((special.stdtrit(max(freedom, 1.0), 0.95) / special.ndtri(0.95)) ** 2)
 
@@ -95,10 +95,10 @@ def _cell_scores(parts: list[Linearised], cell: Array, cells: int) -> Array:
     return scores
 
 
-def score_variance(
+def cell_sums(
     parts: list[Linearised], blocks: Blocks, times: Array, prior_precision: Array
-) -> Array:
-    """The variance of the total score, allowing for there being few blocks to judge it from."""
+) -> tuple[Array, Array, Array, Array]:
+    """Each cell's score and information, all the information, and the untimed scores' variance."""
     ndim = len(prior_precision)
     cell = blocks.cell_of(times)
     information = np.zeros((blocks.cells, ndim, ndim))
@@ -114,29 +114,40 @@ def score_variance(
             own = information_of(part) * part.slopes @ part.slopes.T
             fixed_information += own
             variance += own * _profile_inflation(part)
-    if not len(times):
-        return variance
-
     scores = _cell_scores(parts, cell, blocks.cells)
     total = information.sum(axis=0) + fixed_information + prior_precision
     # On a bound the scores do not sum to zero, and their mean is no part of their variance.
     centred = scores - information @ np.linalg.solve(total, scores.sum(axis=0))
+    return centred, information, total, variance
+
+
+def score_variance(
+    parts: list[Linearised], blocks: Blocks, times: Array, prior_precision: Array
+) -> Array:
+    """The variance of the total score, allowing for there being few blocks to judge it from."""
+    centred, information, total, variance = cell_sums(parts, blocks, times, prior_precision)
+    if not len(times):
+        return variance
     count = max(blocks.effective_count(times), 2.0)
     long = (
-        _jackknife(_moving_sums(centred), _moving_sums(information), total, count)
-        / _CELLS_IN_A_BLOCK
+        _jackknife(moving_sums(centred), moving_sums(information), total, count) / CELLS_IN_A_BLOCK
     )
     # A few blocks cannot see every direction. Single cells can, and they set a floor.
-    short = _jackknife(centred, information, total, count * _CELLS_IN_A_BLOCK)
-    excess, axes = linalg.eigh(long - short, short + total)
-    back = (short + total) @ axes
-    return variance + short + (back * np.maximum(excess, 0.0)) @ back.T
+    short = _jackknife(centred, information, total, count * CELLS_IN_A_BLOCK)
+    return variance + at_least(long, short, short + total)
+
+
+def at_least(variance: Array, floor: Array, scale: Array) -> Array:
+    """The larger of two variances in each direction; ``scale`` says what directions are."""
+    excess, axes = linalg.eigh(variance - floor, scale)
+    back = scale @ axes
+    return floor + (back * np.maximum(excess, 0.0)) @ back.T
 
 
 def _jackknife(scores: Array, information: Array, total: Array, count: float) -> Array:
     """From the pull that leaving out each span would have."""
     pulls = np.linalg.solve(total - information, scores[..., None])[..., 0] @ total
-    return (count - 1) / count * _small_sample_factor(count - 1) * pulls.T @ pulls
+    return (count - 1) / count * small_sample_factor(count - 1) * pulls.T @ pulls
 
 
 def _profile_inflation(part: Linearised) -> float:
@@ -146,4 +157,4 @@ def _profile_inflation(part: Linearised) -> float:
     inflation = (1 + lag_one) / (1 - lag_one)
     fitted = np.linalg.matrix_rank(part.slopes)
     lost = len(z) / max(len(z) - fitted, 1)
-    return float(inflation * lost * _small_sample_factor(max(len(z) / inflation - fitted, 2.0)))
+    return float(inflation * lost * small_sample_factor(max(len(z) / inflation - fitted, 2.0)))

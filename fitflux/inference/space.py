@@ -7,15 +7,12 @@ scale, uniform and log-uniform priors are flat, and normal and log-normal ones a
 from dataclasses import replace
 
 import numpy as np
-from scipy.special import ndtr, ndtri
 
 from fitflux.arrays import Array, Numeric
+from fitflux.inference.prior import FLAT_PRECISION, BoxPrior
 from fitflux.inference.ties import Tie
 from fitflux.models.base import Model
 from fitflux.models.parameter import Parameter
-
-# One over the variance of a flat prior on the unit interval.
-_FLAT_PRECISION = 12.0
 
 
 class Space:
@@ -29,7 +26,8 @@ class Space:
         self.ndim = len(self.names)
         self.held = {name: value for name, value in untied.items() if name not in self.names}
         self.tied = [p for p in parameters if p.expr is not None]
-        self.ties = {p.name: Tie(p.name, p.expr, untied) for p in parameters if p.expr is not None}
+        known = self._completed(dict(untied))
+        self.ties = {p.name: Tie(p.name, p.expr, known) for p in parameters if p.expr is not None}
 
         self.lower = np.array([p.min for p in self.varying], float)
         self.upper = np.array([p.max for p in self.varying], float)
@@ -38,12 +36,16 @@ class Space:
         self._width = self._warp(self.upper) - self._origin
         self.start = self.to_box(np.array([p.value for p in self.varying], float))
 
-        self.normal = np.array([p.prior.endswith("normal") for p in self.varying], bool)
+        normal = np.array([p.prior.endswith("normal") for p in self.varying], bool)
         means = self._warp(np.array([p.min if p.mean is None else p.mean for p in self.varying]))
         sds = np.array([p.sd or 1.0 for p in self.varying])
-        self._mean = (means - self._origin) / self._width
-        self.inverse_sd = np.where(self.normal, self._width / sds, 0.0)
-        self.prior_precision = np.diag(np.maximum(self.inverse_sd**2, _FLAT_PRECISION))
+        self._inverse_sd = np.where(normal, self._width / sds, 0.0)
+        targets = (means - self._origin) / self._width * self._inverse_sd
+        self.prior = BoxPrior(np.diag(self._inverse_sd)[normal], targets[normal])
+
+    def _completed(self, values: dict[str, Numeric]) -> dict[str, Numeric]:
+        """With any values that follow from these, and that a tie may name."""
+        return values
 
     def _warp(self, natural: Array) -> Array:
         return np.where(self._log, np.log(np.where(self._log, natural, 1.0)), natural)
@@ -66,6 +68,7 @@ class Space:
 
     def retied(self, values: dict[str, Numeric]) -> dict[str, Numeric]:
         """The values, with every tied parameter worked out from the others."""
+        values = self._completed(values)
         return values | {name: tie(values) for name, tie in self.ties.items()}
 
     def allows(self, model: Model, values: dict[str, Numeric]) -> Numeric:
@@ -78,27 +81,31 @@ class Space:
     def values_at(self, box: Array) -> dict[str, Numeric]:
         return self.values(self.to_natural(box))
 
-    def prior_residuals(self, box: Array) -> Array:
-        """Distances from the means of normal priors, in sd; zero for flat priors."""
-        return (box - self._mean) * self.inverse_sd
-
     def log_prior(self, box: Array) -> Array:
         """The log density in the box, up to a constant."""
-        return -0.5 * (self.prior_residuals(box) ** 2).sum(axis=-1)
+        return self.prior.log_density(box)
 
     def from_prior(self, probability: Array) -> Array:
         """The points of the box at these quantiles of each prior."""
-        low, high = self._normal_ends()
-        z = ndtri(np.clip(low + probability * (high - low), 1e-12, 1 - 1e-12))
-        normal = self._mean + z / np.where(self.normal, self.inverse_sd, 1.0)
-        return np.clip(np.where(self.normal, normal, probability), 0.0, 1.0)
+        return self.prior.quantiles(probability)
 
-    def _normal_ends(self) -> tuple[Array, Array]:
-        ends = ndtr(self.prior_residuals(np.array([[0.0], [1.0]])))
-        return ends[0], ends[1]
+    @property
+    def prior_precision(self) -> Array:
+        """The prior's precision, with that of the box itself where it would be less."""
+        precision = self.prior.precision
+        return precision + np.diag(np.maximum(FLAT_PRECISION - self._inverse_sd**2, 0.0))
 
     def holding(self, name: str, value: float) -> "Space":
         """The same space with one parameter held at a value."""
-        return Space(
+        other = self._rebuilt(
             [replace(p, value=value, vary=False) if p.name == name else p for p in self.parameters]
         )
+        other.prior = self.prior
+        if name in self.names:
+            axis, point = self.names.index(name), self.upper.copy()
+            point[axis] = value
+            other.prior = self.prior.holding(axis, self.to_box(point)[axis])
+        return other
+
+    def _rebuilt(self, parameters: list[Parameter]) -> "Space":
+        return Space(parameters)

@@ -72,7 +72,7 @@ class Gradient(ProfileMethod):
     def parameters(self) -> list[Parameter]:
         alpha, beta = self.functions.prandtl, self.functions.beta_h
         parameters = []
-        for interval in self.intervals:
+        for pair, interval in enumerate(self.intervals):
             parameters += [
                 Parameter(
                     interval.alpha, alpha, 0.01, 5.0, meaning="Φ in neutral air", literature=alpha,
@@ -82,7 +82,7 @@ class Gradient(ProfileMethod):
                     interval.beta, beta, 0.0, 30.0, meaning="the rise of Φ with ζ in stable air",
                     literature=beta, remedy="more stable nights with good turbulence", group="beta",
                 ),
-                self.offset(interval.offset),
+                self.offset(interval.offset, pair),
             ]  # fmt: skip
         highest = max(0.99 * self.heights[0], self.site.multiple("displacement"))
         displacement = self.d.parameter(

@@ -48,10 +48,13 @@ class Parameter:
         The key of ``[site]`` or ``[model]`` that gives its default, if that has another name.
     typical_error : float, optional
         How far it might believably be from its value, for the Sobol indices. Give it for a constant
-        that can change sign.
+        that can change sign. With ``by``, it is also how far groups are expected to differ.
     widest_ratio : float
         For a positive constant, the ratio of its interval's ends above which it is called weak. The
         default is about ±20 %.
+    offset_of : tuple of str
+        For a sensor's offset: the columns that read too high by this much. The report then follows
+        it through time, and `Result.apply` warns if it has moved.
     """
 
     name: str
@@ -74,6 +77,7 @@ class Parameter:
     source: str = ""
     typical_error: float | None = None
     widest_ratio: float = 1.5
+    offset_of: tuple[str, ...] = ()
 
 
 def literature_values(parameters: list[Parameter]) -> dict[str, float]:

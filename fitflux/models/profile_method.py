@@ -99,13 +99,14 @@ class ProfileMethod(Model):
     def kinematic_flux(self, rows: Rows) -> Array:
         return rows[self.flux_column] / self.scalar.flux_per_kinematic(rows["TA"], rows["PA"])
 
-    def offset(self, name: str = "offset") -> Parameter:
+    def offset(self, name: str = "offset", pair: int = 0) -> Parameter:
+        """Of one pair of levels. It alone changes if every level above the lower one rises."""
         limit = _LARGEST_OFFSET.get(self.scalar.name, 15.0)
         return Parameter(
             name, 0.0, -limit, limit, self.scalar.concentration_unit,
             "what the upper sensor reads above the lower in the same air", literature=0.0,
             remedy="fluxes of both signs, or the two sensors side by side for a day",
-            group="offset", typical_error=limit / 40,
+            group="offset", typical_error=limit / 40, offset_of=self.level_columns[pair + 1 :],
         )  # fmt: skip
 
     def default_screen(self) -> dict[str, Any]:

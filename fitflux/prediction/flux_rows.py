@@ -1,10 +1,13 @@
 """The rows that a flux is predicted from: no measured flux, and u* and H from any source."""
 
+from functools import cache
+
 import numpy as np
 import pandas as pd
 
 from fitflux.arrays import Array, Numeric
 from fitflux.errors import InputError
+from fitflux.inference.groups.model import by_stratum
 from fitflux.models.base import Model
 from fitflux.models.parameter import Values
 from fitflux.tower import turbulence
@@ -65,12 +68,20 @@ def estimated_turbulence(
     if source == "neutral":
         none = np.zeros(len(table))
         return {"H": none, LE_FOR_L: none} if model.neutral_without_h else None
-    constants = model.similarity(values)
-    if source == "profiles":
-        found = turbulence.from_profiles(table, model.site, constants, roughness)
-    else:
-        found = turbulence.from_variances(table, model.site, constants)
-    return None if found is None else dict(zip(("USTAR", "H"), found, strict=True))
+
+    @cache
+    def estimate(constants: turbulence.HeatConstants) -> tuple[Array, Array] | None:
+        if source == "profiles":
+            return turbulence.from_profiles(table, model.site, constants, roughness)
+        return turbulence.from_variances(table, model.site, constants)
+
+    derived, found = DerivedColumns(table, model.site), np.empty((2, len(table)))
+    derived.offer(["WD"])
+    for members, own in by_stratum(model, values, derived.rows):
+        if (whole := estimate(model.similarity(own))) is None:
+            return None
+        found[:, members] = np.array(whole)[:, members]
+    return {"USTAR": found[0], "H": found[1]}
 
 
 def _fill_from_levels(rows: Rows, name: str, columns: list[str]) -> None:

@@ -1,10 +1,12 @@
 """The constants and the checklist in the words that open the report."""
 
 import math
+from collections import defaultdict
 from dataclasses import dataclass
 from typing import Any
 
 from fitflux.report.numbers import MISSING, is_finite, number, stated, supported
+from fitflux.study.constants import common_estimates, constant_of
 from fitflux.study.summary import Check, Estimate, Held, Summary
 
 _LEVELS = {"identified": "good", "weak": "caution", "unidentified": "poor"}
@@ -30,7 +32,7 @@ class Constant:
 
 
 def constants(summary: Summary) -> list[Constant]:
-    return [_constant(name, p, summary) for name, p in summary["parameters"].items()]
+    return [_constant(name, p, summary) for name, p in common_estimates(summary).items()]
 
 
 def _constant(name: str, p: Estimate, summary: Summary) -> Constant:
@@ -49,7 +51,7 @@ def _constant(name: str, p: Estimate, summary: Summary) -> Constant:
     conditions = [
         f"{_named(key, held)[0]} = {_quantity(stated(held['value']), held['unit'])}"
         for key, held in summary["held"].items()
-        if name in held["slopes"]
+        if name in _slopes(held, summary)
     ]
     return Constant(
         name=name,
@@ -69,7 +71,7 @@ def _constant(name: str, p: Estimate, summary: Summary) -> Constant:
 
 def held_sentences(summary: Summary) -> list[str]:
     """What was not fitted, and how the constants would move if it were otherwise."""
-    sentences, fixed = [], []
+    sentences, fixed, fitted = [], [], common_estimates(summary)
     for name, held in summary["held"].items():
         value = _quantity(stated(held["value"]), held["unit"])
         if held["expr"]:
@@ -79,11 +81,8 @@ def held_sentences(summary: Summary) -> list[str]:
             # A round step near a tenth of the value: a metre would be absurd over grass.
             step = 10.0 ** round(math.log10(abs(held["value"]) or 1) - 1)
             moves = ", ".join(
-                f"{key} by "
-                + _quantity(
-                    number(slope * step, 2, signed=True), summary["parameters"][key]["unit"]
-                )
-                for key, slope in held["slopes"].items()
+                f"{key} by " + _quantity(number(slope * step, 2, signed=True), fitted[key]["unit"])
+                for key, slope in _slopes(held, summary).items()
             )
             sentences.append(
                 f"The intervals take {symbol} ({meaning}) to be exactly {value}, so apply the "
@@ -93,6 +92,14 @@ def held_sentences(summary: Summary) -> list[str]:
         else:
             fixed.append(f"{name} = {value}")
     return sentences + ([f"Held fixed: {', '.join(fixed)}."] if fixed else [])
+
+
+def _slopes(held: Held, summary: Summary) -> dict[str, float]:
+    """Of each constant: the mean over its groups, if it has any."""
+    slopes, owners = defaultdict(list), constant_of(summary)
+    for name, slope in held["slopes"].items():
+        slopes[owners[name]].append(slope)
+    return {name: sum(each) / len(each) for name, each in slopes.items()}
 
 
 def checks(summary: Summary) -> list[dict[str, Any]]:

@@ -5,6 +5,7 @@ from fitflux.report import constants, figures, provenance
 from fitflux.report.blocks import Block, Folded, Section
 from fitflux.report.dropped import dropped_blocks
 from fitflux.report.fluxes import flux_blocks
+from fitflux.report.groups import group_blocks, offset_blocks
 from fitflux.report.posterior import posterior_blocks, profile_blocks
 from fitflux.report.residuals import residual_blocks
 from fitflux.report.sensitivity import sensitivity_blocks
@@ -13,6 +14,7 @@ from fitflux.report.splits import split_blocks
 from fitflux.report.templating import render_template
 from fitflux.report.text import answers
 from fitflux.report.uncertainty import uncertainty_blocks
+from fitflux.study.checklist import lines_to_add
 from fitflux.study.result import Result
 
 _LONG_TABLE = 15
@@ -22,10 +24,12 @@ def render(result: Result) -> str:
     """The whole page. The same result always gives the same text."""
     summary = result.summary
     sections = [
+        Section("groups", "Constants by group", group_blocks(summary)),
         Section("model", "The model against the data", _diagnostics(result)),
         Section("skill", "Skill", skill_blocks(result)),
         Section("fluxes", "Fluxes", flux_blocks(result)),
         Section("residuals", "Residuals", residual_blocks(result)),
+        Section("offsets", "Sensor offsets through time", offset_blocks(summary)),
         Section("splits", "Do the constants stay constant?", split_blocks(result)),
         Section("errors", "Errors and driver noise", uncertainty_blocks(result)),
         Section("sensitivity", "Sensitivity", sensitivity_blocks(result)),
@@ -46,6 +50,7 @@ def render(result: Result) -> str:
         constants=constants.constants(summary),
         corrected=bool(summary["driver_noise"]),
         held=constants.held_sentences(summary),
+        lines=lines_to_add(summary),
         warnings=summary["warnings"],
         checklist=constants.checks(summary),
         sections=[section for section in sections if section.blocks],

@@ -10,6 +10,7 @@ from fitflux.report import canvas, figures
 from fitflux.report.blocks import Block, Folded, Image, Picture
 from fitflux.report.numbers import fixed, number, stated, with_unit
 from fitflux.report.pairs import pairs_image
+from fitflux.study.constants import constant_of
 from fitflux.study.result import Result
 from fitflux.study.summary import Estimate
 
@@ -42,20 +43,24 @@ def profile_blocks(result: Result) -> list[Block]:
 
 def posterior_blocks(result: Result) -> list[Block]:
     parameters, sampler = result.summary["parameters"], result.summary["sampler"]
+    # Of a constant's groups, the one that was sampled worst stands for all.
+    owners = constant_of(result.summary)
+    worst = {
+        owners[name]: name for name in sorted(parameters, key=lambda n: parameters[n]["r_hat"])
+    }
+    shown = {name: p for name, p in parameters.items() if name in worst.values()}
     with canvas.styled():
-        units = [p["unit"] for p in parameters.values()]
-        pairs = pairs_image(result.points(), list(parameters), units)
-        traces = [
-            _trace(name, p, result.draws[name], sampler["walkers"])
-            for name, p in parameters.items()
-        ]
+        points = np.column_stack([result.draws[name].ravel() for name in shown])
+        pairs = pairs_image(points, list(shown), [p["unit"] for p in shown.values()])
+        traces = [_trace(n, p, result.draws[n], sampler["walkers"]) for n, p in shown.items()]
+    note = " Of each constant's groups, the one with the largest R-hat is shown."
     caption = (
         f"Each colour is one of {sampler['ensembles']} separate ensembles of {sampler['walkers']} "
         "walkers, after warm-up: the line is its median at each step, and the band holds 90 % of "
         "its walkers. They should overlap, with no trend."
     )
     return [
-        Picture("Pairs", _PAIRS, [pairs]),
+        Picture("Pairs", _PAIRS + note * (len(shown) < len(parameters)), [pairs]),
         Picture("Traces", caption, traces),
         Folded("Convergence and bounds of each constant", [_convergence(parameters)]),
     ]

@@ -7,6 +7,7 @@ from fitflux.models.diagnostics import Table
 from fitflux.report import canvas
 from fitflux.report.blocks import Block, Folded, Image, Picture
 from fitflux.report.numbers import is_finite, number, supported, with_unit
+from fitflux.study.constants import common_estimates
 from fitflux.study.result import Result
 from fitflux.study.summary import Estimate
 
@@ -22,7 +23,7 @@ _CAPTION = (
 
 def split_blocks(result: Result) -> list[Block]:
     summary = result.summary
-    splits, parameters = summary["splits"], summary["parameters"]
+    splits, parameters = summary["splits"], common_estimates(summary)
     if not summary["rows"]["used"]:
         return []
     if not splits:
@@ -32,6 +33,10 @@ def split_blocks(result: Result) -> list[Block]:
     with canvas.styled():
         images = [_forest(name, p, splits) for name, p in parameters.items()]
     blocks: list[Block] = [Picture("", _CAPTION, images)]
+    if grouped := list(summary.get("groups", {})):
+        blocks.append(
+            f"The groups of {', '.join(grouped)} keep their distances: their mean is shown."
+        )
     if moved := {name: s["flux_change"] for name, s in splits.items() if "flux_change" in s}:
         changes = ", ".join(f"{change:.0f} % by {name}" for name, change in moved.items())
         blocks.append(f"A part's own constants would move its flux by at most {changes}.")

@@ -7,6 +7,7 @@ import pandas as pd
 
 from fitflux.evaluation.records import SensitivityAbout
 from fitflux.report.numbers import is_finite, number
+from fitflux.study.checklist import lines_to_add
 from fitflux.study.summary import Summary
 
 if TYPE_CHECKING:
@@ -79,6 +80,8 @@ def result_text(result: "Result", truth: dict[str, float] | None = None) -> str:
             f"Mean absolute error of the flux: {scores[0]:.3g} {summary['model']['flux_unit']} "
             f"with literature constants, {scores[1]:.3g} calibrated."
         )
+    if cures := lines_to_add(summary):
+        lines += ["", "Put this under [parameters], and fit again:", *(f"  {x}" for x in cures)]
     return "\n".join(lines + bullets("Warnings", summary["warnings"]))
 
 

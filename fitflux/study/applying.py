@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from fitflux.arrays import Array
+from fitflux.evaluation.drift import moved_offsets
 from fitflux.models.base import Model
 from fitflux.models.parameter import Values
 from fitflux.prediction.budgets import budgets
@@ -26,6 +27,7 @@ from fitflux.prediction.predictor import UNTESTED_WIDENING, Fluxes, PredictiveEr
 from fitflux.prediction.velocity import to_flux
 from fitflux.study.config.messages import blaming
 from fitflux.study.config.spec import Study
+from fitflux.study.groups import unseen_groups
 from fitflux.study.new_heights import undated_notes
 from fitflux.study.problem import findings, screen_rules
 from fitflux.study.weather_rows import with_weather
@@ -63,7 +65,9 @@ def apply(
     draws: Sequence[Values],
     learnt: PredictiveErrors,
     table: pd.DataFrame,
+    fitted: Rows,
 ) -> Applied:
+    """``fitted`` are the rows that the constants were fitted to."""
     model, scalar = predictor.model, predictor.model.scalar
     check_columns(model.site, table)
     undated = undated_notes(model, table)
@@ -85,9 +89,9 @@ def apply(
     paths = pathways(FluxMethod(model, rows), predictor.values, draws, own.flux)
     columns = {"flux": own.flux, "flux_low": own.low, "flux_high": own.high}
     columns |= conversion.columns | pathway_columns(paths)
-    flags = np.where(
-        known, _flags(_outside(model, rows, fluxes, conditions, learnt), len(known)), ""
-    )
+    outside = _outside(model, rows, fluxes, conditions, learnt)
+    outside |= {f"{name} groups": mask for name, (mask, _) in unseen_groups(model, rows).items()}
+    flags = np.where(known, _flags(outside, len(known)), "")
     sources = np.where(known, np.array(SOURCES)[rows[TURBULENCE]], "")
     reasons = fluxes.reasons.copy()
     if tried:
@@ -102,9 +106,10 @@ def apply(
     }
 
     estimated = take(rows, known)
+    warnings = [*moved_offsets(predictor, draws, take(rows, given), fitted), *warnings]
     notes = [*undated, *warnings, *table.attrs.get("notes", []), *derived.notes, *weather_notes]
     notes += [] if scalar.flux == "LE" else latent_heat_note(estimated)
-    notes += geometry_notes(model.site, estimated)
+    notes += geometry_notes(model.site, estimated) + _group_notes(model, estimated)
     notes += [*model.notes(estimated), *_source_notes(sources, learnt), *conversion.notes]
     notes += _prior_notes(predictor, estimated, fluxes) if model.inverse else []
     totals = budgets(
@@ -112,6 +117,16 @@ def apply(
     )
     frame = pd.DataFrame(columns, index=pd.DatetimeIndex(rows[TIME], name=TIME))
     return Applied(frame[given], totals if scalar.adds_up else as_means(totals), notes)
+
+
+def _group_notes(model: Model, rows: Rows) -> list[str]:
+    return [
+        f"{mask.sum()} rows are in groups of {name} that the calibration did not see "
+        f"({', '.join(labels)}). They take the mean of its groups, and their intervals are widened "
+        "by the spread between those."
+        for name, (mask, labels) in unseen_groups(model, rows).items()
+        if labels
+    ]
 
 
 def _source_notes(sources: Array, learnt: PredictiveErrors) -> list[str]:

@@ -1,7 +1,10 @@
 """The checklist of a summary: each figure that the verdict rests on, beside its threshold."""
 
-from fitflux.evaluation.records import Skill, Split
+import numpy as np
+
+from fitflux.evaluation.records import OffsetHistory, Skill, Split
 from fitflux.inference.sampling.sampler import ESS_LIMIT, R_HAT_LIMIT
+from fitflux.study.constants import common_estimates
 from fitflux.study.summary import Check, Errors, Summary
 
 _LEAST_CORRELATION, _USELESS_CORRELATION = 0.7, 0.4
@@ -12,6 +15,8 @@ _COVERAGE_RANGE, _LEAST_PERIOD_COVERAGE = (0.85, 0.95), 0.8
 _LEAST_P = 0.01
 # In per cent of the gross flux: about the systematic error of eddy covariance itself.
 _LARGEST_DRIFT = 10.0
+# A change in an offset, as a share of the typical signal.
+_RUINOUS_STEP = 0.5
 # Beyond this share of a constant, the correction is itself in doubt.
 _LARGEST_CORRECTION = 0.5
 
@@ -46,6 +51,7 @@ def _line(
         if grave
         else "warn",
         "meaning": meaning if failed else "",
+        "lines": [],
     }
 
 
@@ -91,6 +97,7 @@ def checklist(summary: Summary) -> list[Check]:
             _blocks_line(summary["errors"]),
             *_response_lines(summary),
             _correction_line(summary),
+            *_offset_lines(summary),
             *(_split_line(summary, name) for name in ("season", "wind sector")),
         ]
     return lines + (_skill_lines(summary) if summary["skill"] else [])
@@ -145,12 +152,51 @@ def _correction_line(summary: Summary) -> Check:
     )
 
 
+def change_sentence(history: OffsetHistory) -> str:
+    """How one offset changed, and what to do about it."""
+    changes = []
+    for step in history["steps"]:
+        size, when = f"{step['size']:+.2g} {history['unit']}", f"on {step['date']}"
+        if np.datetime64(step["date"]) - np.datetime64(step["last_before"]) > np.timedelta64(
+            1, "D"
+        ):
+            when = f"between {step['last_before']} and {step['date']}"
+        changes.append(
+            f"drifts by {size} around {step['date']}"
+            if step["gradual"]
+            else f"steps by {size} {when}"
+        )
+    cure = "The fit follows that."
+    if "line" in history:
+        cure = f"That biases the constants. Put {history['line']} under [parameters]."
+    return f"The offset in {history['response']} {' and '.join(changes)}. {cure}"
+
+
+def _offset_lines(summary: Summary) -> list[Check]:
+    histories = summary.get("offsets", {})
+    steps = [(s, h) for h in histories.values() for s in h["steps"] if not s["fitted"]]
+    meaning = " ".join(change_sentence(h) for h in histories.values() if "line" in h)
+    line = _line(
+        "Steps or drift in a sensor's offset that the fit does not follow",
+        len(steps),
+        ("", 0),
+        not steps,
+        meaning,
+        grave=any(abs(step["size"]) > _RUINOUS_STEP * history["signal"] for step, history in steps),
+    )
+    line["lines"] = [history["line"] for history in histories.values() if "line" in history]
+    return [line] if histories else []
+
+
 def _split_line(summary: Summary, name: str) -> Check:
     """The smallest p among the constants that the data inform, times their number (Bonferroni).
 
     A difference that is real, and too small to move the flux, passes.
     """
-    split, parameters = summary["splits"].get(name, Split(parts=[], p={})), summary["parameters"]
+    split, parameters = (
+        summary["splits"].get(name, Split(parts=[], p={})),
+        common_estimates(summary),
+    )
     chances = {k: p for k, p in split["p"].items() if parameters[k]["verdict"] != "unidentified"}
     drifting = [key for key, p in chances.items() if p * len(chances) < _LEAST_P]
     value = min(min(chances.values()) * len(chances), 1.0) if chances else None
@@ -160,12 +206,24 @@ def _split_line(summary: Summary, name: str) -> Check:
         f"By {name}, {', '.join(drifting)} {'differ' if drifting[1:] else 'differs'} by more than"
         f" the intervals allow{effect}: the value given is an average over this record."
     )
+    lines: list[str] = []
+    if any("line" in history for history in summary.get("offsets", {}).values()):
+        meaning += " Fit the offset's change first, as it may be the cause."
+    elif lines := [split["lines"][key] for key in drifting if key in split.get("lines", {})]:
+        meaning += f" To follow that, put {' and '.join(lines)} under [parameters]."
     passed = not drifting or (change is not None and change <= _LARGEST_DRIFT)
     line = _line(f"Constants agree by {name} (p)", value, ("≥", _LEAST_P), passed, meaning)
+    line["lines"] = [] if passed else lines
     if drifting and passed:
         line["threshold"] += f", or the flux moves ≤ {_LARGEST_DRIFT:g} %"
         line["meaning"] = f"They differ, but that moves the flux by {change:.0f} % at most."
     return line
+
+
+def lines_to_add(summary: Summary) -> list[str]:
+    """For ``[parameters]``. Where two checks ask for a ``by`` on one constant, the first has it."""
+    lines = [line for check in summary["checklist"] for line in check.get("lines", [])]
+    return list({line.split()[0]: line for line in reversed(lines)}.values())[::-1]
 
 
 def fairest_scores(skill: dict[str, Skill]) -> tuple[Skill, str]:

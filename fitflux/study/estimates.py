@@ -1,11 +1,15 @@
 """What the posterior says of each parameter, as it goes into the summary."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
 from fitflux.evaluation import identifiability
 from fitflux.inference import sandwich
 from fitflux.inference.calibration import Calibration
+from fitflux.inference.groups.space import GroupedSpace
+from fitflux.inference.likelihood import Linearised
 from fitflux.inference.posterior import Posterior
 from fitflux.inference.sampling.sampler import Samples
 from fitflux.study.summary import DriverError, Errors, Estimate, Held, ProfileLikelihood
@@ -52,7 +56,7 @@ def parameter_estimates(calibration: Calibration, samples: Samples) -> dict[str,
 
 def held_parameters(calibration: Calibration, samples: Samples) -> dict[str, Held]:
     """Held and tied parameters. ``slopes`` are the fitted ones' change per unit of one."""
-    posterior, space = calibration.posterior, calibration.posterior.space
+    posterior, space = calibration.posterior.unpooled, calibration.posterior.space
     values = space.values_at(samples.draws.reshape(-1, space.ndim))
     held: dict[str, Held] = {}
     for p in (p for p in space.parameters if p.name not in space.names):
@@ -107,7 +111,7 @@ def error_estimates(calibration: Calibration) -> Errors:
         ],
         "block_days": calibration.blocks.days,
         "blocks": calibration.blocks.effective_count(likelihood.rows[TIME]),
-        "blocks_needed": sandwich.blocks_needed(likelihood.linearised(posterior.centre)),
+        "blocks_needed": sandwich.blocks_needed(_common_parts(posterior)),
         "widening": dict(
             zip(
                 posterior.names,
@@ -116,6 +120,14 @@ def error_estimates(calibration: Calibration) -> Errors:
             )
         ),
     }
+
+
+def _common_parts(posterior: Posterior) -> list[Linearised]:
+    """The groups of a constant share one estimate of how errors last, so they count as one."""
+    parts, space = posterior.likelihood.linearised(posterior.centre), posterior.space
+    if not isinstance(space, GroupedSpace):
+        return parts
+    return [replace(part, slopes=space.membership @ part.slopes) for part in parts]
 
 
 def _correlations(posterior: Posterior) -> list[float | None]:

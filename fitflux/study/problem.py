@@ -9,15 +9,18 @@ import pandas as pd
 
 from fitflux.arrays import Array
 from fitflux.errors import InputError
+from fitflux.inference.groups.model import grouped
+from fitflux.inference.groups.space import GroupedSpace
 from fitflux.inference.space import Space
 from fitflux.models.base import Model
 from fitflux.models.parameter import Values
 from fitflux.study.config.disagreements import disagreements
 from fitflux.study.config.messages import blaming
-from fitflux.study.config.sections import ParameterSpec, resolve_parameters
+from fitflux.study.config.sections import ParameterSpec, resolve_parameters, stated_groups
 from fitflux.study.config.spec import Study
 from fitflux.study.drops import HELD_OUT as HELD_OUT
 from fitflux.study.drops import sort_rows, undefined_rows
+from fitflux.study.groups import group_warnings, with_groups, without_a_group
 from fitflux.study.weather_rows import with_weather
 from fitflux.tower import screens
 from fitflux.tower.checks import Finding, check_table
@@ -112,11 +115,13 @@ class Problem:
         -------
         lmfit.Model
             Its independent variable is ``rows``. Its fit is plain least squares, whose standard
-            errors are too small for tower data.
+            errors are too small for tower data. It does not pool the groups of a constant.
         """
         from fitflux.models.lmfit_adapter import as_lmfit
 
-        return as_lmfit(self.model, self.space.parameters, self.rows, **keywords)
+        pools = self.space.pools.values() if isinstance(self.space, GroupedSpace) else ()
+        parameters = [*self.space.parameters, *(pool.as_tie() for pool in pools)]
+        return as_lmfit(self.model, parameters, self.rows, **keywords)
 
     def posterior(self) -> "Posterior":
         """Build the log-probability that `fit` samples, for use with emcee.
@@ -209,13 +214,16 @@ def prepare(study: Study, data: Any = None, *, need_flux: bool = True) -> Proble
         rows, weather_notes = with_weather(derived.rows, table, model)
         found = _checked(table, study, derived.sources)
         undefined = undefined_rows(model, space, rows) if with_flux else []
+        undefined += without_a_group(study, space, rows) if with_flux else []
         reasons, eligible = sort_rows(study, model, rows, required, rules, undefined)
 
-    used = take(rows, reasons == "")
+        used = take(rows, reasons == "")
+        fitted = with_groups(study, space, used) if with_flux else space
+
     warnings = [f.message for f in found if _serious(f)]
     warnings += _screen_warnings(model, rules, used, reasons)
     warnings += disagreements(model, study.parameters)
-    warnings += idle_screen_warnings(rules, rows, table)
+    warnings += idle_screen_warnings(rules, rows, table) + group_warnings(fitted)
     published = any(p.literature is not None for p in space.parameters)
     notes = [
         *table.attrs.get("notes", []),
@@ -231,8 +239,8 @@ def prepare(study: Study, data: Any = None, *, need_flux: bool = True) -> Proble
     return Problem(
         _written_out(study, model, space, preset - {rule.name for rule in rules}),
         table,
-        model,
-        space,
+        grouped(model, fitted),
+        fitted,
         rules,
         rows,
         reasons,
@@ -323,11 +331,12 @@ def _in_response(model: Model, rows: Rows, column: str) -> bool:
 def _written_out(study: Study, model: Model, space: Space, left_out: set[str]) -> Study:
     """The screens that were ``left_out`` stay unstated: a stated one must have its column."""
     screen = study.screen.over(model.default_screen(), model.scalar)
+    by = stated_groups(space.parameters, study.parameters)
     sections = {
         "title": study.title
         or f"The {model.title}" + (f" for {model.scalar.label}" if model.predicts_flux else ""),
         "screen": screen.model_copy(update=dict.fromkeys(left_out)),
         "model": model.options.model_dump(mode="json", exclude_none=True),
-        "parameters": {p.name: ParameterSpec.of(p) for p in space.parameters},
+        "parameters": {p.name: ParameterSpec.of(p, by.get(p.name)) for p in space.parameters},
     }
     return study._resolved(**sections)

@@ -12,12 +12,15 @@ from fitflux.arrays import Array
 from fitflux.console import printable
 from fitflux.errors import InputError
 from fitflux.inference import arviz_bridge
+from fitflux.inference.groups.model import grouped
+from fitflux.inference.space import Space
 from fitflux.study.config.sections import Data
 from fitflux.study.config.spec import Study
+from fitflux.study.groups import drawn_values, with_groups
 from fitflux.study.new_heights import with_heights
 from fitflux.study.problem import build_space
 from fitflux.study.summary import Summary
-from fitflux.tower.rows import TIME
+from fitflux.tower.rows import TIME, Rows
 
 if TYPE_CHECKING:
     from fitflux.study.applying import Applied
@@ -170,19 +173,30 @@ class Result:
                 f"a fit of {model.title} gives no flux. Use its constants as priors in another"
                 " study."
             )
-        space, points = build_space(self.study, model), self.points()
+        space = self._space()
         table = self._data.read_another(data, reading, self.study.site)
         study = with_heights(self.study, site or {}, table)
-        draws = [space.values(point) for point in some_draws(points)]
+        spreads = {name: each["spread"] for name, each in self.summary.get("groups", {}).items()}
+        draws = drawn_values(space, some_draws(self.points()), spreads)
         frame = pd.concat([self.rows, self.screened_rows]).sort_values(TIME)
         rows = {str(name): column.to_numpy() for name, column in frame.items()}
         # Threaded linear algebra adds up in an order that depends on the number of cores.
         with threadpool_limits(1):
             values = space.values(self.applied_point())
-            predictor = Predictor(study.build_model(), values, rows, study.prediction.prior)
+            predictor = Predictor(
+                grouped(study.build_model(), space), values, rows, study.prediction.prior
+            )
             learnt = restored(self.details["spread"], predictor)
-            applied = apply(study, predictor, draws, learnt, table)
+            applied = apply(study, predictor, draws, learnt, table, self._fitted_rows())
         return replace(applied, notes=self._cautions(table, reading) + applied.notes)
+
+    def _fitted_rows(self) -> Rows:
+        return {str(name): column.to_numpy() for name, column in self.rows.items()}
+
+    def _space(self) -> Space:
+        """The space that `points` lie in."""
+        plain = build_space(self.study, self.study.build_model())
+        return with_groups(self.study, plain, self._fitted_rows())
 
     @property
     def _data(self) -> Data:

@@ -9,6 +9,7 @@ import pandas as pd
 from threadpoolctl import threadpool_limits
 
 from fitflux import __version__
+from fitflux.evaluation.drift import offset_histories
 from fitflux.evaluation.sensitivity import sensitivity
 from fitflux.evaluation.validation import Refitter, Target
 from fitflux.inference.calibration import Calibration, calibrate
@@ -18,6 +19,9 @@ from fitflux.models.diagnostics import Fitted, Table
 from fitflux.models.parameter import literature_values
 from fitflux.study import estimates
 from fitflux.study.checklist import checklist
+from fitflux.study.cures import add_offset_lines, add_split_lines
+from fitflux.study.group_estimates import group_estimates
+from fitflux.study.groups import drawn_values
 from fitflux.study.problem import Problem
 from fitflux.study.result import FORMAT_VERSION, Result, some_draws
 from fitflux.study.scoring import predictions_table, score
@@ -65,8 +69,14 @@ def _result(problem: Problem, calibration: Calibration, samples: Samples, stages
     folds = refitter.cross_validate(study.validation.folds, target) if model.predicts_flux else None
     splits = refitter.splits() if study.validation.splits else {}
     stages.say("Scoring the fluxes")
-    drawn = [space.values(p) for p in some_draws(draws)]
+    spreads = {name: spread.value for name, spread in calibration.spreads.items()}
+    drawn = drawn_values(space, some_draws(draws), spreads)
     scored = score(problem, calibration.posterior, applied, drawn, folds, splits)
+    offsets = offset_histories(
+        model, applied, take(problem.all_rows, problem.trusted), problem.rows
+    )
+    add_offset_lines(study, offsets)
+    add_split_lines(study, scored.splits)
     stages.say("Working out the sensitivity")
     sensitive = sensitivity(
         model, space, problem.rows, (point, draws), study.sensitivity, study.sampler.seed
@@ -88,6 +98,8 @@ def _result(problem: Problem, calibration: Calibration, samples: Samples, stages
             "dropped": problem.dropped,
         },
         "parameters": parameters,
+        "groups": group_estimates(calibration, draws),
+        "offsets": offsets,
         "held": estimates.held_parameters(calibration, samples),
         "skill": scored.skill,
         "prediction": {"prior": study.prediction.prior, "weather": scored.weather},

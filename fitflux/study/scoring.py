@@ -11,6 +11,7 @@ from fitflux.arrays import Array
 from fitflux.evaluation.records import Skill, Split
 from fitflux.evaluation.skill import coverage, skill, systematic_change, total_error
 from fitflux.evaluation.validation import divisions
+from fitflux.inference.groups.space import common_space
 from fitflux.inference.posterior import Posterior
 from fitflux.inference.stages import State
 from fitflux.models.parameter import Values, literature_values
@@ -58,8 +59,9 @@ def score(
     learnt = predictor.learn(posterior.likelihood.errors)
     learnt, by_source = with_stand_ins(predictor, learnt, problem.table, rows, trusted)
     parts = [(name, part) for name, split in splits.items() for part in split["parts"]]
+    common = common_space(problem.space, applied)
     refits = [
-        problem.space.values(np.array([p["value"] for p in part["parameters"].values()]))
+        common.values(np.array([p["value"] for p in part["parameters"].values()]))
         for _, part in parts
     ]
     fluxes = predictor.predict(rows, learnt, draws, refits)

@@ -5,7 +5,7 @@ docs/results.md says what each field means. A field that is not required is abse
 
 from typing import Any, Literal, NotRequired, TypedDict
 
-from fitflux.evaluation.records import SensitivityAbout, Skill, Split
+from fitflux.evaluation.records import OffsetHistory, SensitivityAbout, Skill, Split
 from fitflux.inference.error_model import Distribution
 
 
@@ -23,6 +23,7 @@ class Check(TypedDict):
     limits: NotRequired[list[float]]
     verdict: Literal["pass", "warn", "fail", "untested"]
     meaning: str
+    lines: NotRequired[list[str]]
 
 
 class RowCounts(TypedDict):
@@ -51,6 +52,27 @@ class Estimate(TypedDict):
     verdict: str
     reason: str
     remedy: str
+
+
+class Member(TypedDict):
+    label: str
+    rows: int
+
+
+class Groups(TypedDict):
+    by: str
+    meaning: str
+    median: float
+    sd: float
+    low: float
+    high: float
+    spread: float
+    spread_low: float
+    spread_high: float
+    logarithmic: bool
+    unseen_low: float
+    unseen_high: float
+    members: dict[str, Member]
 
 
 class Held(TypedDict):
@@ -142,6 +164,8 @@ class Summary(Provenance):
     checklist: list[Check]
     rows: RowCounts
     parameters: dict[str, Estimate]
+    groups: NotRequired[dict[str, Groups]]
+    offsets: NotRequired[dict[str, OffsetHistory]]
     held: dict[str, Held]
     skill: dict[str, Skill]
     prediction: NotRequired[PredictionFacts]

@@ -1,6 +1,7 @@
 """The verdict on a calibration: a headline, three plain answers, and the checklist's cautions."""
 
 from fitflux.study.checklist import fairest_scores
+from fitflux.study.constants import common_estimates
 from fitflux.study.summary import Estimate, Summary, Verdict
 
 # A method adds little unless it takes at least this share off the error of the weather alone.
@@ -30,8 +31,13 @@ def verdict(summary: Summary, has_levels: bool, adds_up: bool = True) -> Verdict
     if not summary["converged"]:
         headline = "Not converged: do not use these numbers."
         return {"level": level, "headline": headline, "answers": {}, "text": fails[0]}
-    alerts = [*_swapped(summary, has_levels), *_on_bounds(summary), *_weather_alone(summary)]
-    answers = {"constants": _constants(summary["parameters"])}
+    alerts = [
+        *_swapped(summary, has_levels),
+        *_moved(summary),
+        *_on_bounds(summary),
+        *_weather_alone(summary),
+    ]
+    answers = {"constants": _constants(common_estimates(summary))}
     if summary["skill"] and fairest_scores(summary["skill"])[0]["mae"] is not None:
         answers["half_hour"] = _single_periods(summary)
         answers |= {"total": _totals(summary)} if adds_up else {"mean": _means(summary)}
@@ -48,6 +54,11 @@ def _swapped(summary: Summary, has_levels: bool) -> list[str]:
     if names := [each["name"] for each in responses if (each["r"] or 0) < _REVERSED]:
         return [f"The levels look swapped, or the flux's sign: {_listed(names)} runs backwards."]
     return []
+
+
+def _moved(summary: Summary) -> list[str]:
+    moved = any("line" in history for history in summary.get("offsets", {}).values())
+    return ["A sensor's offset changed during the record."] if moved else []
 
 
 def _on_bounds(summary: Summary) -> list[str]:

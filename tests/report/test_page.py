@@ -24,8 +24,8 @@ def assert_clean(page):
 
 def test_the_verdict_and_constants_come_first(gradient_result, gradient_page):
     assert re.findall('<section id="(.*?)"', gradient_page) == [
-        "constants", "checklist", "model", "skill", "fluxes", "residuals", "splits", "errors",
-        "sensitivity", "profiles", "posterior", "dropped", "notes", "provenance",
+        "constants", "checklist", "model", "skill", "fluxes", "residuals", "offsets", "splits",
+        "errors", "sensitivity", "profiles", "posterior", "dropped", "notes", "provenance",
     ]  # fmt: skip
     opening = words(gradient_page.partition("<main>")[2].partition("<section")[0])
     assert gradient_result.summary["verdict"]["headline"] in opening

@@ -3,6 +3,7 @@
 from typing import TypeAlias
 
 import numpy as np
+from scipy.special import gammaln
 
 from fitflux.arrays import Array
 
@@ -19,12 +20,17 @@ _POINTS_PER_DIMENSION = 20
 class Mixture:
     """``weights`` (k,), ``means`` (k, ndim) and scale matrices ``scales`` (k, ndim, ndim)."""
 
-    def __init__(self, weights: Array, means: Array, scales: Array) -> None:
+    def __init__(
+        self, weights: Array, means: Array, scales: Array, freedom: float = _FREEDOM
+    ) -> None:
+        self.freedom = freedom
         self.weights, self.means, self.scales = weights / weights.sum(), means, scales
         self._roots = np.linalg.cholesky(scales)
         self._whiteners = np.linalg.inv(self._roots).transpose(0, 2, 1)
         log_volumes = np.log(np.diagonal(self._roots, axis1=1, axis2=2)).sum(axis=1)
-        self._log_heights = (np.log(self.weights) - log_volumes)[:, None]
+        half = means.shape[1] / 2
+        peak = gammaln(freedom / 2 + half) - gammaln(freedom / 2) - half * np.log(freedom)
+        self._log_heights = (np.log(self.weights) - log_volumes + peak)[:, None]
         self._edges = np.cumsum(self.weights)[:-1]
 
     def _distances(self, points: Array) -> Array:
@@ -33,8 +39,8 @@ class Mixture:
 
     def log_density(self, points: Array) -> Array:
         """Up to a constant, at (points, ndim)."""
-        power = 0.5 * (_FREEDOM + points.shape[1])
-        terms = self._log_heights - power * np.log1p(self._distances(points) / _FREEDOM)
+        power = 0.5 * (self.freedom + points.shape[1])
+        terms = self._log_heights - power * np.log1p(self._distances(points) / self.freedom)
         return np.logaddexp.reduce(terms, axis=0)
 
     def draw(self, count: int, random: Random) -> Array:
@@ -43,20 +49,21 @@ class Mixture:
             ..., 0
         ]
         return self.means[component] + steps * np.sqrt(
-            _FREEDOM / random.chisquare(_FREEDOM, (count, 1))
+            self.freedom / random.chisquare(self.freedom, (count, 1))
         )
 
     def joined(self, other: "Mixture", share: float) -> "Mixture":
-        """Both mixtures, with this share of the weight on the other."""
+        """Both mixtures, with this share of the weight on the other, and this one's tails."""
         return Mixture(
             np.concatenate([(1 - share) * self.weights, share * other.weights]),
             np.concatenate([self.means, other.means]),
             np.concatenate([self.scales, other.scales]),
+            self.freedom,
         )
 
     def inflated(self, factor: float) -> "Mixture":
         """With every component's variance multiplied by a factor."""
-        return Mixture(self.weights, self.means, factor * self.scales)
+        return Mixture(self.weights, self.means, factor * self.scales, self.freedom)
 
     def along_each_axis(self, factor: float) -> "Mixture":
         """Of a single component: a copy for each axis, that much wider along it alone."""

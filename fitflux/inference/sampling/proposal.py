@@ -21,7 +21,7 @@ _FALLBACK_SHARE, _WIDE_SHARE = 0.02, 0.12
 _WIDE_POWER = 0.4
 _FIRST_LOOK, _POINTS, _MOST_STAGES = 600, 4000, 40
 # Importance weights whose effective share is this high show a proposal that is good enough.
-_GOOD_AT_ONCE = 0.65
+_GOOD_AT_ONCE, _GOOD_FOR_GROUPS = 0.65, 0.2
 # The largest sd of the log density about the normal approximation's.
 _NEAR_PARABOLA = 0.3
 _SURVIVORS, _UNMOVED = 0.25, 0.3
@@ -84,7 +84,11 @@ def learn(posterior: Posterior, modes: Array, rng: np.random.Generator) -> Propo
     near = Mixture.of_clouds([ndtri(posterior.scatter(mode, 1500, rng)) for mode in modes])
     anywhere = Mixture(np.ones(1), np.zeros((1, posterior.ndim)), np.eye(posterior.ndim)[None])
     proposal, surrogate = Proposal(near.joined(anywhere, 0.01)), Surrogate(posterior, rng)
-    if _is_near_normal(proposal, surrogate, rng):
+    if posterior.unpooled is not posterior:
+        close = _close_to_normal(posterior, modes, anywhere, rng)
+        if _good_share(close, surrogate, rng) > _GOOD_FOR_GROUPS:
+            return close
+    elif _is_near_normal(proposal, surrogate, rng):
         return proposal
 
     particles = _Particles(posterior, surrogate, rng)
@@ -107,10 +111,30 @@ def learn(posterior: Posterior, modes: Array, rng: np.random.Generator) -> Propo
     )
 
 
+def _close_to_normal(
+    posterior: Posterior, modes: Array, anywhere: Mixture, rng: np.random.Generator
+) -> Proposal:
+    """For the dozens of dimensions that groups bring.
+
+    There a heavy-tailed jump misses the posterior's thin shell, and no mixture can be learnt from a
+    few thousand points. So most jumps are all but normal, and some wider ones reach the tails.
+    """
+    clouds = [ndtri(posterior.scatter(mode, 400 * posterior.ndim, rng)) for mode in modes]
+    found = Mixture.of_clouds(clouds)
+    near = Mixture(found.weights, found.means, found.scales, freedom=10.0 * posterior.ndim)
+    wide = near.inflated(1.5).joined(near.inflated(4.0), 0.3)
+    return Proposal(near.joined(wide, 0.08).joined(anywhere, 0.01))
+
+
+def _good_share(normal: Proposal, surrogate: Surrogate, rng: np.random.Generator) -> float:
+    """The effective share of a proposal's points, by their importance weights."""
+    points = normal.draw(_FIRST_LOOK, rng)
+    return _effective_size(in_probits(surrogate, points) - normal.log_density(points)) / _FIRST_LOOK
+
+
 def _is_near_normal(normal: Proposal, surrogate: Surrogate, rng: np.random.Generator) -> bool:
     """Whether the posterior is near normal in its bulk, and in its tails, where walkers stick."""
-    points, posterior = normal.draw(_FIRST_LOOK, rng), surrogate.posterior
-    bulk = _effective_size(in_probits(surrogate, points) - normal.log_density(points)) / _FIRST_LOOK
+    bulk, posterior = _good_share(normal, surrogate, rng), surrogate.posterior
     wide = posterior.scatter(posterior.centre, _FIRST_LOOK, rng, spread=1.5)
     apart = wide - posterior.centre
     parabola = -0.5 * np.vecdot(apart @ np.linalg.inv(posterior.covariance()), apart)

@@ -6,6 +6,7 @@ posterior density is the same function in both coordinates.
 """
 
 from itertools import combinations_with_replacement
+from math import comb
 
 import numpy as np
 from scipy.special import ndtr
@@ -39,15 +40,14 @@ class Reparameterisation:
         for position, axis in enumerate(order[1:], 1):
             # A term is a product of factors; the last factor is one, which gives the lower orders.
             choices = [*order[:position], draws.shape[1]]
-            line, *curves = (
-                np.array([*combinations_with_replacement(choices, degree)])
-                for degree in (1, 2, 3, 4)
-            )
-            if usable := [terms for terms in curves if len(terms) <= most]:
+            if degrees := [n for n in (2, 3, 4) if comb(position + n, n) <= most]:
+                line, curve = (
+                    np.array([*combinations_with_replacement(choices, n)]) for n in (1, degrees[-1])
+                )
                 _, straight = _regression(factors, line, draws[:, axis])
-                coefficients, curved = _regression(factors, usable[-1], draws[:, axis])
+                coefficients, curved = _regression(factors, curve, draws[:, axis])
                 if curved < _WORTHWHILE * straight:
-                    self._shears.append((axis, usable[-1], coefficients))
+                    self._shears.append((axis, curve, coefficients))
 
     def _factors(self, points: Array) -> Array:
         """(ndim + 1, points). Far from the draws the polynomials are held level."""

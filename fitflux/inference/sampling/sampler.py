@@ -135,7 +135,10 @@ def sample(
     would finish sooner, it is refitted to them, and they become warm-up.
     """
     stages, rng = stages or Stages(), stream(settings.seed, "sampler")
-    walkers = max(16, 4 * posterior.ndim)
+    # Groups bring many dimensions, and two walkers for each are all that emcee needs.
+    constants = getattr(posterior.space, "plain", posterior.space).ndim
+    walkers = max(16, 4 * constants, 2 * posterior.ndim)
+    shortest = 16 if walkers == max(16, 4 * constants) else 8
     per_step = walkers * settings.ensembles
     start = _far_apart(posterior, modes, (settings.ensembles, walkers), rng)
     ensembles = _Ensembles(posterior, start, settings.seed, stages, cores or available_cores())
@@ -150,7 +153,7 @@ def sample(
         left = settings.max_steps - warm_up - kept.shape[1]
         jumps = 0.95 if accepted > _GOOD_ACCEPTANCE else 0.8
         paths, accepted = ensembles.advance(
-            proposal, jumps, min(int(np.clip(steps, 16, _LONGEST_ROUND)), left)
+            proposal, jumps, min(int(np.clip(steps, shortest, _LONGEST_ROUND)), left)
         )
         kept = np.concatenate([kept, paths], axis=1)
         done = kept.shape[1]

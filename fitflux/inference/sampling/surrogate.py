@@ -12,6 +12,8 @@ from fitflux.inference.sandwich import information_of
 from fitflux.tower.rows import TIME, take
 
 _ROWS = 120
+# Where there are groups, each needs rows of its own.
+_ROWS_FOR_EACH = 20
 _POINTS_AT_ONCE = 400
 
 
@@ -20,7 +22,7 @@ class Surrogate:
 
     def __init__(self, posterior: Posterior, rng: np.random.Generator) -> None:
         self.posterior, likelihood = posterior, posterior.likelihood
-        parts = likelihood.linearised(posterior.centre)
+        parts = likelihood.linearised(posterior.anchor)
         self._gradient = sum(part.slopes @ (part.errors.weight(part.z) * part.z) for part in parts)
 
         # The rows that say most are the likeliest to be picked, and each stands for 1/chance rows.
@@ -30,8 +32,9 @@ class Surrogate:
             (((covariance @ p.slopes) * p.slopes).sum(axis=0) for p in parts if p.timed),
             np.zeros(count),
         )
+        most = max(_ROWS, _ROWS_FOR_EACH * posterior.ndim * (posterior.unpooled is not posterior))
         chance = np.minimum(
-            0.5 * _ROWS * (leverage / max(leverage.sum(), 1e-300) + 1 / max(count, 1)), 1.0
+            0.5 * most * (leverage / max(leverage.sum(), 1e-300) + 1 / max(count, 1)), 1.0
         )
         picked = np.flatnonzero(np.diff(np.floor(np.cumsum(chance) + rng.random()), prepend=0))
         self._prepared = likelihood.model.prepare(
@@ -48,7 +51,7 @@ class Surrogate:
         self._to_move = np.linalg.inv(
             self._slopes @ self._slopes.T + posterior.space.prior_precision
         )
-        self._at_peak = self._responses(posterior.centre[None])
+        self._at_peak = self._responses(posterior.anchor[None])
 
     def _responses(self, box: Array) -> Array:
         expected = self.posterior.likelihood.model.expected(

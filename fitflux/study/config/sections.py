@@ -1,13 +1,14 @@
 """The ``[data]`` and ``[parameters]`` sections of a study file."""
 
 from dataclasses import replace
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import BaseModel, ConfigDict, Field, model_validator
 
 from fitflux.errors import AbsentColumnError, InputError, did_you_mean
+from fitflux.inference.groups.grouping import By
 from fitflux.inference.settings import Moment
 from fitflux.models.parameter import Parameter, Prior
 from fitflux.readers.reading import read
@@ -71,10 +72,19 @@ class ParameterSpec(BaseModel):
     mean: float | None = None
     sd: float | None = Field(None, gt=0)
     expr: str | None = None
+    by: By | None = None
+
+    @model_validator(mode="after")
+    def _groups_are_fitted(self) -> Self:
+        if self.by is not None and (self.vary is False or self.expr is not None):
+            other = "expr" if self.expr is not None else "vary = false"
+            raise ValueError(f"by fits a value for each group, so it cannot go with {other}")
+        return self
 
     @classmethod
-    def of(cls, parameter: Parameter) -> "ParameterSpec":
-        return cls(**{key: getattr(parameter, key) for key in cls.model_fields})
+    def of(cls, parameter: Parameter, by: By | None = None) -> "ParameterSpec":
+        keys = (key for key in cls.model_fields if key != "by")
+        return cls(**{key: getattr(parameter, key) for key in keys}, by=by)
 
 
 def resolve_parameters(
@@ -89,11 +99,24 @@ def resolve_parameters(
         )
     resolved = []
     for default in defaults:
-        stated: dict[str, Any] = {}
-        for name in (name for name in (default.group, default.name) if name in specs):
-            stated |= specs[name].model_dump(exclude_none=True)
+        stated = _stated(default, specs)
+        if stated.pop("by", None) and "expr" not in stated:
+            stated = {"vary": True, "expr": None} | stated
         resolved.append(_checked(_with_changes(default, stated)))
     return resolved
+
+
+def stated_groups(parameters: list[Parameter], specs: dict[str, ParameterSpec]) -> dict[str, By]:
+    """The ``by`` of each resolved parameter that has one and is fitted."""
+    fitted = (p for p in parameters if p.vary and p.expr is None)
+    return {p.name: by for p in fitted if (by := _stated(p, specs).get("by"))}
+
+
+def _stated(parameter: Parameter, specs: dict[str, ParameterSpec]) -> dict[str, Any]:
+    stated: dict[str, Any] = {}
+    for name in (name for name in (parameter.group, parameter.name) if name in specs):
+        stated |= specs[name].model_dump(exclude_none=True)
+    return stated
 
 
 def _with_changes(default: Parameter, stated: dict[str, Any]) -> Parameter:

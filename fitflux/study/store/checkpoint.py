@@ -13,6 +13,7 @@ import numpy as np
 
 from fitflux import __version__
 from fitflux.errors import InputError
+from fitflux.inference.groups.model import ungrouped
 from fitflux.inference.stages import Stages, State
 from fitflux.study.problem import Problem
 from fitflux.study.store.fingerprint import code_hash, hashed
@@ -33,7 +34,7 @@ def _fingerprint(problem: Problem) -> dict[str, Any]:
     return {
         "study": {name: hashed(section) for name, section in study.items()},
         "kind": problem.model.kind,
-        "code": code_hash(type(problem.model)),
+        "code": code_hash(type(ungrouped(problem.model))),
         "data": problem.data_hash(),
         "versions": {"fitflux": __version__} | {name: version(name) for name in _LIBRARIES},
     }
