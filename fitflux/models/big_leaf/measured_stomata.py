@@ -21,6 +21,8 @@ REPLACED = "GS_REPLACED"
 _WET = 0.1
 # The mean daily cycle is of the first of these spans of days that holds enough values.
 _WINDOWS, _FEWEST = (15, 61, 100_000), 3
+# In cm s⁻¹: an hour whose mean is under the first has shut stomata, and up to the second is noise.
+_SHUT, _NOISE = 0.02, 0.12
 _EVAPORATION = ("NETRAD", "VPD", "TA", "PA")
 
 PARAMETERS = [
@@ -67,8 +69,10 @@ def measured_conductance(source: str, transport: Transport, columns: DerivedColu
             )
     replaced = wild | (columns.rows[WET_SHARE] > _WET)
     usual = _mean_daily_cycle(np.where(replaced, np.nan, measured), columns.rows)
+    # Cutting noise off at zero would leave shut stomata a conductance, so it is averaged out.
+    shut = (usual < _SHUT) & (measured < _NOISE)
     return {
-        CONDUCTANCE: np.where(replaced, usual, measured),
+        CONDUCTANCE: np.where(replaced | shut, usual, measured),
         USUAL: usual,
         REPLACED: replaced.astype(float),
     }

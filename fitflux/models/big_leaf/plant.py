@@ -72,13 +72,15 @@ class Plant:
         if not self.season:
             return []
         out, fall = _SOUTH if (self.site.latitude or 0) < 0 else _NORTH
-        changes = {"out": (out, "come", "spring"), "fall": (fall, "gone", "autumn")}
+        # The bounds span a year, cut where that change is rarest: winter-green grassland
+        # comes into leaf in late autumn, and dries in spring.
+        changes = {"out": (out, 240, "come", "spring"), "fall": (fall, 215, "gone", "autumn")}
         parameters = []
-        for name, (day, verb, season) in changes.items():
+        for name, (day, earliest, verb, season) in changes.items():
             remedy = f"a record that spans the {season}"
             parameters += [
                 Parameter(
-                    f"leaf_{name}", day, day - 182, day + 182, "day of year",
+                    f"leaf_{name}", day, day - earliest, day - earliest + 365, "day of year",
                     f"when half of the leaves have {verb}",
                     prior="normal", mean=day, sd=70, remedy=remedy,
                 ),
