@@ -27,7 +27,7 @@ from fitflux.tower.checks import Finding, check_table
 from fitflux.tower.derived_columns import DerivedColumns, latent_heat_note, origin_of
 from fitflux.tower.geometry import check_columns, check_levels, geometry_notes
 from fitflux.tower.lookalikes import idle_screen_warnings
-from fitflux.tower.rows import TIME, Rows, random_error_column, take
+from fitflux.tower.rows import TIME, MaskableRows, Rows, random_error_column, take
 from fitflux.tower.screens import Rule
 
 if TYPE_CHECKING:
@@ -89,7 +89,7 @@ class Problem:
     @property
     def rows(self) -> Rows:
         """The rows that pass the screens, as a dict of arrays."""
-        return take(self.all_rows, self.used)
+        return MaskableRows(take(self.all_rows, self.used))
 
     @property
     def dropped(self) -> dict[str, int]:

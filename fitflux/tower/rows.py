@@ -1,6 +1,6 @@
 """Rows: the columns that a fit uses, as plain arrays, and the quantities worked out from them."""
 
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -31,6 +31,18 @@ STUCK = "_STUCK"
 
 # What the Obukhov length is worked out from.
 STABILITY_COLUMNS = ("USTAR", "H", "TA", "PA", LE_FOR_L)
+
+
+class MaskableRows(dict[str, Array]):
+    """Rows that lmfit can index with its mask of the data, as its own composite models do."""
+
+    def __getitem__(self, key: Any) -> Any:
+        if not isinstance(key, np.ndarray):
+            return super().__getitem__(key)
+        # The mask is of every response, end to end, so it waits until they are worked out.
+        masked = MaskableRows(self)
+        vars(masked)["kept_by_lmfit"] = key
+        return masked
 
 
 def take(rows: Rows, which: Array) -> Rows:
