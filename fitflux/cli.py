@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
-from typer.core import TyperCommand
+from typer.core import TyperCommand, TyperGroup
 
 import fitflux
 from fitflux import console
@@ -20,7 +20,24 @@ if TYPE_CHECKING:
 
 BAD_INPUT, NOT_CONVERGED = 2, 3
 
+
+class _PluginsAnywhere(TyperGroup):
+    """``--plugin`` belongs before the command, and is also understood after it."""
+
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        plugins: list[str] = []
+        others: list[str] = []
+        words = iter(args)
+        for word in words:
+            if word == "--plugin":
+                plugins += [word, next(words, "")]
+            else:
+                (plugins if word.startswith("--plugin=") else others).append(word)
+        return super().parse_args(ctx, plugins + others)
+
+
 app = typer.Typer(
+    cls=_PluginsAnywhere,
     help="Calibrate micrometeorological flux methods against eddy covariance.\n\n"
     "Exit status: 0 finished, 2 bad input, 3 written but not converged.",
     no_args_is_help=True,
@@ -45,9 +62,9 @@ class _ListsKinds(TyperCommand):
     """A command whose help ends with the families, which are imported only to show it."""
 
     def format_epilog(self, ctx: Any, formatter: Any) -> None:
-        from fitflux.models.registry import FAMILIES
+        from fitflux.models.registry import families
 
-        kinds = [(kind, f"the {f.title}") for kind, f in FAMILIES.items() if f.predicts_flux]
+        kinds = [(kind, f"the {f.title}") for kind, f in families().items() if f.predicts_flux]
         with formatter.section("Kinds"):
             formatter.write_dl(kinds)
 
@@ -63,8 +80,15 @@ def _options(
     version: Annotated[
         bool, typer.Option("--version", callback=_version, is_eager=True, help="Show the version.")
     ] = False,
+    plugin: Annotated[
+        list[Path] | None,
+        typer.Option(metavar="FILE.py", help="Run this file, and use its models. Repeat it."),
+    ] = None,
 ) -> None:
-    """Typer needs a callback to hang ``--version`` on."""
+    for path in plugin or []:
+        from fitflux.models.registry import load_plugin
+
+        load_plugin(path)
 
 
 def _finish(result: "Result", out: Path, truth: dict[str, float] | None = None) -> None:

@@ -20,7 +20,7 @@ from fitflux.inference.settings import (
     ValidationSettings,
 )
 from fitflux.models.base import Model
-from fitflux.models.registry import FAMILIES, family_of
+from fitflux.models.registry import families, family_of
 from fitflux.study.config.compare_settings import CompareSettings
 from fitflux.study.config.messages import blaming, explained, models_in, refuse_coercions
 from fitflux.study.config.paths import located, profile_points, rebased
@@ -198,7 +198,7 @@ class Study(BaseModel):
         if not isinstance(kind, str):
             near = did_you_mean("kind", self.model).replace("Did you mean", "Is it mistyped as")
             fault = f"is missing.{near}" if kind is None else 'should be text in "quotes".'
-            raise InputError(f"[model] kind {fault} Give one of {', '.join(FAMILIES)}.")
+            raise InputError(f"[model] kind {fault} Give one of {', '.join(families())}.")
         with blaming("[model] kind"):
             family = family_of(kind)
         try:
@@ -220,7 +220,7 @@ def resolved_toml(study: Study, folder: Path | None) -> str:
 def _homes() -> dict[str, str]:
     """The section that each key belongs in; the first, for a key that several have."""
     sections = {name: models_in(field.annotation) for name, field in Study.model_fields.items()}
-    sections |= {"model": [family.options_type for family in FAMILIES.values()], "parameters": []}
+    sections |= {"model": [family.options_type for family in families().values()], "parameters": []}
     return {
         key: section
         for section, specs in reversed(sections.items())
@@ -279,7 +279,7 @@ def with_files(sections: dict[str, Any], base: Path) -> dict[str, Any]:
         sections["model"] = {
             key: profile_points(value, base, f"[model] {key}")
             if isinstance(value, dict)
-            and any(family.options_type.takes_points(key) for family in FAMILIES.values())
+            and any(family.options_type.takes_points(key) for family in families().values())
             else value
             for key, value in model.items()
             if value is not None

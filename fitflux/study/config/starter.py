@@ -10,7 +10,7 @@ import tomli_w
 
 from fitflux.errors import InputError
 from fitflux.models.base import Outline
-from fitflux.models.registry import FAMILIES, family_of
+from fitflux.models.registry import families, family_of
 from fitflux.tower.checks import check_units
 from fitflux.tower.derived_columns import DerivedColumns
 from fitflux.tower.scalars import SCALARS, Scalar, scalar_named
@@ -56,7 +56,7 @@ def support(table: pd.DataFrame) -> dict[str, dict[str, list[str]]]:
             for scalar in ([family.own_scalar] if family.own_scalar else SCALARS.values())
             if (outline := family.outline(table, scalar))
         }
-        for kind, family in FAMILIES.items()
+        for kind, family in families().items()
     }
     return {kind: scalars for kind, scalars in found.items() if scalars}
 
