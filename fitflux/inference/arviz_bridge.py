@@ -44,6 +44,13 @@ def inference_data(draws: dict[str, Array]) -> Any:
     )
 
 
+def from_groups(groups: dict[str, Any]) -> Any:
+    """The same, from an ``xarray.Dataset`` for each group."""
+    import xarray as xr
+
+    return _arviz().InferenceData(**groups) if _is_legacy() else xr.DataTree.from_dict(groups)
+
+
 def netcdf_bytes(draws: dict[str, Array]) -> bytes:
     """(chain, draw) arrays as a file that either ArviZ opens.
 

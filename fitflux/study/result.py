@@ -110,9 +110,26 @@ class Result:
         """The model's own tables by title, such as Weaver's fit or the paths of the flux."""
         return {title: pd.DataFrame(records) for title, records in self.summary["tables"].items()}
 
-    def to_arviz(self) -> Any:
-        """The draws for ArviZ. Each chain is one emcee ensemble, walker after walker."""
-        return arviz_bridge.inference_data(self.draws)
+    def to_arviz(self, full: bool = False) -> Any:
+        """Give the draws to ArviZ. Each chain is one emcee ensemble, walker after walker.
+
+        Parameters
+        ----------
+        full : bool
+            Whether to add the prior, the observed responses, their posterior predictive, and the
+            log-likelihood of each block of time. The draws are then thinned to 2000, or to as
+            many as fit in 150 MB. docs/scripting.md says what these can and cannot decide.
+
+        Returns
+        -------
+        arviz.InferenceData or xarray.DataTree
+            Under ArviZ 0.23 and 1.x respectively.
+        """
+        if not full:
+            return arviz_bridge.inference_data(self.draws)
+        from fitflux.study.arviz_groups import arviz_groups
+
+        return arviz_bridge.from_groups(arviz_groups(self))
 
     def points(self) -> Array:
         """All the draws as (draws, parameters), in the order of ``parameters``."""
