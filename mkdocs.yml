@@ -43,6 +43,7 @@ nav:
       - Follow constants and sensors that change: groups.md
       - See which inputs matter: sensitivity.md
       - Compare the methods: compare.md
+      - Start at a new site: new-site.md
       - Fit many sites: batches.md
       - Work in Python: scripting.md
       - Add a model: adding-a-model.md

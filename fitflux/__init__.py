@@ -25,6 +25,10 @@ _HOMES = {
     "sensitivity": "api",
     "fit_batch": "batch.batch",
     "Batch": "batch.batch",
+    "pool": "pooling.pooled",
+    "Pool": "pooling.pooled",
+    "plan": "planning.planned",
+    "Plan": "planning.planned",
     "Applied": "study.applying",
     "Model": "models.base",
     "Needs": "models.base",
@@ -57,6 +61,8 @@ __all__ = [
     "Outline",
     "Panel",
     "Parameter",
+    "Plan",
+    "Pool",
     "Problem",
     "Response",
     "Result",
@@ -69,6 +75,8 @@ __all__ = [
     "fit",
     "fit_batch",
     "load",
+    "plan",
+    "pool",
     "prepare",
     "read",
     "reduce",
@@ -88,6 +96,8 @@ if TYPE_CHECKING:
     from fitflux.models.parameter import Parameter
     from fitflux.models.registry import register
     from fitflux.models.scenario import Scenario
+    from fitflux.planning.planned import Plan, plan
+    from fitflux.pooling.pooled import Pool, pool
     from fitflux.readers.raw.raw import reduce
     from fitflux.readers.reading import read
     from fitflux.study.applying import Applied

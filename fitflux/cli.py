@@ -373,6 +373,26 @@ def batch(
         raise typer.Exit(BAD_INPUT if done.failed else NOT_CONVERGED)
 
 
+@app.command()
+def pool(
+    results: Annotated[
+        list[Path], typer.Argument(metavar="RESULT...", help="Result folders, or a batch's folder.")
+    ],
+    out: OutFolder,
+) -> None:
+    """Pool the constants of three sites or more, to say what to expect at a new one."""
+    pooled = fitflux.pool(results, out)
+    typer.echo(f"{pooled}\n\nReport: {out / 'report.html'}")
+    if not pooled.converged:
+        raise typer.Exit(NOT_CONVERGED)
+
+
+@app.command()
+def plan(study: StudyFile, out: OutFolder) -> None:
+    """Say how many weeks of eddy covariance a site needs, from its record or a simulated one."""
+    typer.echo(f"{fitflux.plan(study, out)}\n\nReport: {out / 'report.html'}")
+
+
 def main() -> None:
     console.spell_what_cannot_be_shown()
     try:

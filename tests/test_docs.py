@@ -17,7 +17,7 @@ ROOT = Path(__file__).parents[1]
 PAGES = sorted(
     [ROOT / "README.md", *(ROOT / "docs").rglob("*.md"), *(ROOT / "studies").rglob("README.md")]
 )
-BLOCK = re.compile(r"(?:as `([\w.-]+)`:\s+)?```(sh|python|toml)\n(.*?)```", re.S)
+BLOCK = re.compile(r"(?:(?:as|this to) `([\w.-]+)`:\s+)?```(sh|python|toml)\n(.*?)```", re.S)
 
 
 def blocks(page):
@@ -43,7 +43,10 @@ def follow(page):
     names = {"__name__": "__main__", "fitflux": fitflux}
     for save_as, language, text in blocks(page):
         if save_as:
-            Path(save_as).write_text(text, encoding="utf-8")
+            with Path(save_as).open(
+                "a" if text.startswith("[priors]") else "w", encoding="utf-8"
+            ) as file:
+                file.write(text)
         elif language == "python":
             exec(compile(text, page, "exec"), names)
         elif language == "sh":
@@ -62,6 +65,7 @@ def empty_folder(tmp_path, monkeypatch):
 
 def test_the_tutorial_and_the_pages_that_carry_on_from_it():
     follow("docs/tutorial.md")
+    assert list(fitflux.load("result").summary["pooled_prior"]) == ["alpha", "beta"]
     assert "SUPPLY THIS" in Path("draft.toml").read_text(encoding="utf-8")
     assert Path("fluxes.csv").read_text().count(",profiles,") > 2000
     assert follow("docs/apply.md")["fluxes"]["flux"].notna().sum() > 2000

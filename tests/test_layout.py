@@ -12,7 +12,7 @@ PACKAGE = Path(fitflux.__file__).parent
 LAYERS = [
     *("arrays", "errors", "progress", "console", "physics", "tower", "readers", "models"),
     *("simulate", "inference", "prediction", "evaluation", "study", "comparison", "report"),
-    *("api", "batch", "cli", "__main__"),
+    *("api", "batch", "pooling", "planning", "cli", "__main__"),
 ]
 BUILT_IN = {kind: f for kind, f in FAMILIES.items() if f.__module__.startswith("fitflux.")}
 # All of models/ that the rest of the package may import.

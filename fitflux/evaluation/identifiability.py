@@ -59,7 +59,9 @@ def _own_verdict(posterior: Posterior, draws: Array, axis: int) -> Verdict:
         return Verdict("weak", parameter.doubt, parameter.remedy)
     if at_limit := _at_limit(posterior, draws, axis):
         return at_limit
-    if kept > _WEAK:
+    # A narrow prior, as from a pool, is meant to matter. A narrow interval is judged as it stands.
+    narrow = parameter.prior.endswith("normal") and 0 < high <= parameter.widest_ratio * low
+    if kept > _WEAK and not (narrow and parameter.min >= 0):
         reason = f"The prior still matters: {width}.{_trade(posterior, draws, axis)}"
         return Verdict("weak", reason, parameter.remedy)
     if parameter.min >= 0 and high > parameter.widest_ratio * low:

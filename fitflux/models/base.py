@@ -319,7 +319,7 @@ class Model(ABC):
 
     def local_constants(self) -> set[str]:
         """Those of a sensor or a place, which say nothing of another site."""
-        return {p.name for p in self.parameters() if p.conditional or p.group == "offset"}
+        return {p.name for p in self.parameters() if p.conditional or p.offset_of}
 
     def swaps(self) -> dict[str, dict[str, Any]]:
         """Other formulas for the sensitivity table: a label, and the options that select it."""

@@ -186,6 +186,9 @@ class Gradient(ProfileMethod):
             values[i.alpha], values[i.beta], values[i.offset],
         )  # fmt: skip
 
+    def definition(self) -> dict[str, object]:
+        return {"functions": self.options.functions}
+
     def swaps(self) -> dict[str, dict[str, Any]]:
         others = (name for name in FUNCTION_SETS if name != self.options.functions)
         return {f"ψh: {name}": {"functions": name} for name in others}

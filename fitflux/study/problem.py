@@ -16,11 +16,12 @@ from fitflux.models.base import Model
 from fitflux.models.parameter import Values
 from fitflux.study.config.disagreements import disagreements
 from fitflux.study.config.messages import blaming
-from fitflux.study.config.sections import ParameterSpec, resolve_parameters, stated_groups
+from fitflux.study.config.sections import ParameterSpec, stated_groups
 from fitflux.study.config.spec import Study
 from fitflux.study.drops import HELD_OUT as HELD_OUT
 from fitflux.study.drops import sort_rows, undefined_rows
 from fitflux.study.groups import group_warnings, with_groups, without_a_group
+from fitflux.study.pooled_prior import refuse_an_unlike_pool, space_of
 from fitflux.study.weather_rows import with_weather
 from fitflux.tower import screens
 from fitflux.tower.checks import Finding, check_table
@@ -171,7 +172,7 @@ class _Watched(dict[str, Any]):
 
 
 def build_space(study: Study, model: Model) -> Space:
-    space = Space(resolve_parameters(model.parameters(), study.parameters))
+    space = space_of(study, model)
     start = space.values_at(space.start)
     if outside := next((p for p in space.tied if not p.min <= start[p.name] <= p.max), None):
         raise InputError(
@@ -206,6 +207,7 @@ def prepare(study: Study, data: Any = None, *, need_flux: bool = True) -> Proble
         check_columns(study.site, table)
         check_levels(study.site, table)
         model = model.adapted(table, varying)
+        refuse_an_unlike_pool(study, model)
         space, rules = build_space(study, model), screen_rules(study, model)
         with_flux = need_flux or DerivedColumns(table, model.site).finds(model.flux_column)
         preset = study.screen.from_preset(model.scalar)

@@ -22,6 +22,7 @@ from fitflux.study.checklist import checklist
 from fitflux.study.cures import add_offset_lines, add_split_lines
 from fitflux.study.group_estimates import group_estimates
 from fitflux.study.groups import drawn_values
+from fitflux.study.pooled_prior import against_the_pool
 from fitflux.study.problem import Problem
 from fitflux.study.result import FORMAT_VERSION, Result, some_draws
 from fitflux.study.scoring import predictions_table, score
@@ -85,6 +86,7 @@ def _result(problem: Problem, calibration: Calibration, samples: Samples, stages
     with np.errstate(all="ignore"):
         fitted = Fitted(problem.rows, applied, band, literature_values(model.parameters()))
         diagnostics, findings = model.diagnostics(fitted), model.findings(fitted)
+    priors, prior_figures, disagreements = against_the_pool(study, model, space.values(draws))
 
     unjudged: Summary = {
         "format_version": FORMAT_VERSION,
@@ -100,6 +102,7 @@ def _result(problem: Problem, calibration: Calibration, samples: Samples, stages
         "parameters": parameters,
         "groups": group_estimates(calibration, draws),
         "offsets": offsets,
+        "pooled_prior": priors,
         "held": estimates.held_parameters(calibration, samples),
         "skill": scored.skill,
         "prediction": {"prior": study.prediction.prior, "weather": scored.weather},
@@ -111,7 +114,7 @@ def _result(problem: Problem, calibration: Calibration, samples: Samples, stages
             estimates.profile_likelihoods(calibration, samples) if study.validation.profiles else {}
         ),
         "sensitivity": sensitive.about,
-        "warnings": problem.warnings + _setting_warnings(problem, calibration),
+        "warnings": problem.warnings + _setting_warnings(problem, calibration) + disagreements,
         "notes": problem.notes + findings,
         **_provenance(problem, samples),
     }
@@ -119,7 +122,7 @@ def _result(problem: Problem, calibration: Calibration, samples: Samples, stages
     summary["checklist"] = serialise(checklist(summary))
     summary["verdict"] = verdict(summary, len(model.heights) > 1, model.scalar.adds_up)
     details = {
-        "diagnostics": diagnostics,
+        "diagnostics": [*diagnostics, *prior_figures],
         "sensitivity": sensitive.figures,
         "spread": scored.spread,
     }

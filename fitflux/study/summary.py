@@ -110,6 +110,13 @@ class DriverError(TypedDict):
     source: str
 
 
+class PriorCheck(TypedDict):
+    median: float
+    low: float
+    high: float
+    z: float
+
+
 class ProfileLikelihood(TypedDict):
     values: list[float]
     deviance: list[float]
@@ -166,6 +173,7 @@ class Summary(Provenance):
     parameters: dict[str, Estimate]
     groups: NotRequired[dict[str, Groups]]
     offsets: NotRequired[dict[str, OffsetHistory]]
+    pooled_prior: NotRequired[dict[str, PriorCheck]]
     held: dict[str, Held]
     skill: dict[str, Skill]
     prediction: NotRequired[PredictionFacts]

@@ -247,6 +247,9 @@ class WindProfile(Model):
         per_ustar = wind_at(np.full(len(speed), 1e3)) / 1e3
         return wind.friction_velocity(speed, wind_at, speed / per_ustar)
 
+    def definition(self) -> dict[str, object]:
+        return {"functions": self.options.functions}
+
     def swaps(self) -> dict[str, dict[str, Any]]:
         others = set(FUNCTION_SETS) - {self.options.functions, "duyzer_weststrate"}
         return {f"ψm: {name}": {"functions": name} for name in sorted(others)}
