@@ -123,13 +123,16 @@ def offset_histories(
             continue
         breaks = find_breaks(series, _LEAST_CHANGE * typical, _CHANCE / len(offsets))
         used = np.interp(series.days.astype(float), *_noons(some, taken))
+        drifts = len(breaks) > 1 and is_gradual(series, breaks)
         spans = zip(pairwise([0, *breaks]), [*breaks, len(series)][1:], strict=True)
         histories[offset.name] = {
             "response": readings.response,
             "unit": offset.unit,
             "signal": typical,
             "steps": [
-                _step(series[start:end], at - start, used[start:end], left[start:end], typical)
+                _step(
+                    series[start:end], at - start, used[start:end], left[start:end], typical, drifts
+                )
                 for (start, at), end in spans
             ],
             "days": series.days.astype(str).tolist(),
@@ -146,9 +149,9 @@ def _noons(rows: Rows, values: Array) -> tuple[Array, Array]:
     return days.astype(float), np.bincount(which, values) / np.bincount(which)
 
 
-def _step(series: Daily, at: int, used: Array, left: Daily, typical: float) -> Step:
-    """``left`` is the series less the offsets that the fit ``used``."""
-    size, gradual = series[at:].mean - series[:at].mean, is_gradual(series, at)
+def _step(series: Daily, at: int, used: Array, left: Daily, typical: float, drifts: bool) -> Step:
+    """``left`` is the series less the offsets ``used``; ``drifts`` is of the whole record."""
+    size, gradual = series[at:].mean - series[:at].mean, drifts or is_gradual(series, [at])
     if gradual:
         followed = abs(left[at:].mean - left[:at].mean) < max(
             abs(size) / 2, _LEAST_CHANGE * typical
@@ -192,6 +195,7 @@ def moved_offsets(
         before, series = then.daily(old, 0.2 * typical), now.daily(rows, 0.2 * typical)
         if len(before) < FEWEST_DAYS or not len(series):
             continue
+        doubts = now._replace(excess=np.abs(now.doubt) + 0 * now.excess).daily(rows, 0.2 * typical)
         least, chance = _LEAST_CHANGE * typical, _CHANCE / len(offsets)
         for start, end in pairwise([0, *find_breaks(series, least, chance), len(series)]):
             part = series[start:end]
@@ -201,7 +205,8 @@ def moved_offsets(
             )
             move = part.mean - before.mean
             reach = _reach(before, len(part), float(known_to), chance * len(part) / len(series))
-            if abs(move) > max(least, reach):
+            # In another season the weather's flux may be off by its own scale throughout.
+            if abs(move) > max(least, reach, doubts[start:end].mean):
                 warnings.append(
                     f"Warning: {offset.name} has moved by about {move:+.2g} {offset.unit} since "
                     f"the calibration, going by the near-neutral {now.response} from "

@@ -130,9 +130,14 @@ def find_breaks(series: Daily, least: float, chance: float) -> list[int]:
     return breaks
 
 
-def is_gradual(series: Daily, position: int) -> bool:
-    """Whether a straight line fits these days better than a step at this position."""
+def is_gradual(series: Daily, breaks: list[int]) -> bool:
+    """Whether a straight line fits these days better than steps do, by Akaike's criterion.
+
+    One step is as simple as a line. Each further one costs a date and a level.
+    """
     time = (series.days - series.days[0]).astype(float)
     line = np.polyval(np.polyfit(time, series.values, 1, w=np.sqrt(series.weights)), time)
-    step = levels(series, [position])
-    return bool(series.weights @ ((series.values - line) ** 2 - (series.values - step) ** 2) < 0)
+    residuals = (series.values - levels(series, breaks)) * np.sqrt(series.weights)
+    kept = memory(residuals, len(breaks) + 1)
+    cost = 4 * (len(breaks) - 1) * residuals.var() * (1 + kept) / (1 - kept)
+    return bool(series.weights @ (series.values - line) ** 2 < residuals @ residuals + cost)

@@ -166,6 +166,9 @@ def change_sentence(history: OffsetHistory) -> str:
             if step["gradual"]
             else f"steps by {size} {when}"
         )
+    if len(steps := history["steps"]) > 1 and all(step["gradual"] for step in steps):
+        span = max(history["level"]) - min(history["level"])
+        changes = [f"drifts over a range of {span:.2g} {history['unit']}"]
     cure = "The fit follows that."
     if "line" in history:
         cure = f"That biases the constants. Put {history['line']} under [parameters]."

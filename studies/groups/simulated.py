@@ -5,6 +5,7 @@ python studies/groups/simulated.py coverage|alarms|steps|moves [--towers N]
 
 import argparse
 from collections import defaultdict
+from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
@@ -29,16 +30,20 @@ CASES = {
 }
 
 
-def coverage(towers: int) -> None:
+def coverage(towers: int, cases: Sequence[str] = tuple(CASES)) -> None:
     """How often a 90 % interval holds the truth: of each group, the others, and one more group."""
-    for label, (name, by, mean, sd) in CASES.items():
+    for label in cases:
+        case, (name, by, mean, sd) = list(CASES).index(label), CASES[label]
         inside = defaultdict(list)
-        for seed in range(1, towers + 1):
+        for seed in range(1000 * case + 1, 1000 * case + towers + 1):
             keys = {"days": 183, "start": "2021-04-01", "seed": seed, "noise": NOISES[seed % 3]}
             tower = fitflux.simulate_tower("gradient", **keys)
             study = tower.study.updated(parameters={name: {"by": by}}, sampler={"ess": 400})
             problem = fitflux.prepare(study, tower.table)
             pool, rng = problem.space.pools[name], np.random.default_rng(seed)
+            plain = fitflux.prepare(tower.study, tower.table).posterior().start(2000, seed)[:, 1]
+            low, high = np.quantile(plain, [0.05, 0.95])
+            inside["beta, with no groups"].append(low < tower.truth["beta"] < high)
             table, truths = tower.table.copy(), {}
             # Towers that differ only in their truth share their weather and their random numbers.
             for number, member in pool.members.items():

@@ -23,8 +23,10 @@ def test_steps_are_found_and_lasting_noise_is_not():
     assert find_breaks(series(np.repeat([0, 8, 0], [40, 30, 50])), 0, 0.01) == [40, 70]
     assert find_breaks(series(np.repeat([0, 8], 40)), least=10, chance=0.01) == []
     assert sum(bool(find_breaks(series(np.zeros(60), s), 0, 0.01)) for s in range(100)) <= 5
-    assert is_gradual(series(np.linspace(0, 12, 80)), 40)
-    assert not is_gradual(series(np.repeat([0, 6], 40)), 40)
+    assert is_gradual(series(np.linspace(0, 12, 80)), [40])
+    assert not is_gradual(series(np.repeat([0, 6], 40)), [40])
+    assert is_gradual(series(np.linspace(0, 8, 200)), [50, 100, 150])
+    assert not is_gradual(series(np.repeat([0, 6, 12], 40)), [40, 80])
 
 
 def test_wild_days_go_and_a_step_stays():

@@ -61,4 +61,27 @@ def score_variance(
         active /= np.maximum(active.sum(axis=1, keepdims=True), 1e-300)
         root = active.T @ back @ _power(summed @ own @ summed.T, 0.5)
         variance = variance + root @ ratio @ root.T
+    for name, pool in space.pools.items():
+        if pool.grouping.kind == "wind sector" and len(pool.members) > 1:
+            axes = np.flatnonzero(fold[space.plain.names.index(name)])
+            narrowing = _narrowing(axes, moving_sums(scores), np.diag(information.sum(axis=0)))
+            variance = narrowing @ variance @ narrowing.T
     return variance
+
+
+def _narrowing(axes: Array, scores: Array, information: Array) -> Array:
+    """For groups that share their days, as wind sectors do: a matrix that keeps their sum's score.
+
+    An error that lasts for days falls on all of them, and so cancels in part from their
+    differences. The blocks' ``scores`` show how much.
+    """
+    narrowing, own = np.eye(len(information)), scores[:, axes]
+    shares = information[axes] / (information[axes].sum() + 1e-300)
+    contrasts = np.eye(len(axes)) - shares[:, None]
+    if_independent = (1 - shares @ shares) * (own.sum(axis=1) ** 2).sum()
+    seen = ((own @ contrasts.T) ** 2).sum()
+    kept = np.sqrt(seen / if_independent) if if_independent > seen else 1.0
+    # A sector that blew on a few days has no scatter to show. At most, the days are shared evenly.
+    kept = max(kept, len(axes) ** -0.5)
+    narrowing[np.ix_(axes, axes)] -= (1 - kept) * contrasts
+    return narrowing
