@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint docs
+.PHONY: demo test lint docs notebook
 
 demo: $(VENV)/.installed
 	$(BIN)/fitflux demo --out demo-result
@@ -17,6 +17,9 @@ lint: $(VENV)/.installed-dev
 
 docs: $(VENV)/.installed-dev
 	$(BIN)/mkdocs build --strict
+
+notebook: $(VENV)/.installed-dev
+	$(BIN)/jupyter execute docs/scripted-study.ipynb
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)

@@ -35,6 +35,7 @@ _HOMES = {
     "Options": "models.base",
     "Response": "models.base",
     "Parameter": "models.parameter",
+    "Reference": "models.references",
     "register": "models.registry",
     "Figure": "models.diagnostics",
     "Fitted": "models.diagnostics",
@@ -64,6 +65,7 @@ __all__ = [
     "Plan",
     "Pool",
     "Problem",
+    "Reference",
     "Response",
     "Result",
     "Scenario",
@@ -94,6 +96,7 @@ if TYPE_CHECKING:
     from fitflux.models.base import Model, Needs, Options, Outline, Response
     from fitflux.models.diagnostics import Figure, Fitted, Panel, Series, Table
     from fitflux.models.parameter import Parameter
+    from fitflux.models.references import Reference
     from fitflux.models.registry import register
     from fitflux.models.scenario import Scenario
     from fitflux.planning.planned import Plan, plan

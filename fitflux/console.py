@@ -48,6 +48,11 @@ def printable(text: str) -> str:
     return text.encode(encoding, _ERRORS).decode(encoding)
 
 
+def spelt_out(text: str) -> str:
+    """In ASCII."""
+    return text.encode("ascii", _ERRORS).decode()
+
+
 def command(*words: object) -> str:
     """A command that can be pasted: into cmd or PowerShell on Windows, and else into sh."""
     # Git Bash, MSYS2 and Cygwin set SHELL.

@@ -138,6 +138,8 @@ def test_scripting():
     own_run = names["sampler"].get_chain(discard=100, flat=True)[:, 0]
     assert own_run.mean() == pytest.approx(alpha["median"], abs=0.5 * alpha["sd"])
     assert own_run.std() == pytest.approx(alpha["sd"], rel=0.25)
+    assert list(names["ranking"].index) == ["free", "tied"]
+    assert Path("phi.pdf").exists()
     tied = names["least_squares"].params
     assert tied["beta"].value == pytest.approx(8 * tied["alpha"].value)
     assert (names["draws"].posterior["alpha"].to_numpy() == names["result"].draws["alpha"]).all()

@@ -10,14 +10,15 @@ from fitflux.models.registry import FAMILIES
 
 PACKAGE = Path(fitflux.__file__).parent
 LAYERS = [
-    *("arrays", "errors", "progress", "console", "physics", "tower", "readers", "models"),
+    *("arrays", "errors", "progress", "console", "plotting"),
+    *("physics", "tower", "readers", "models"),
     *("simulate", "inference", "prediction", "evaluation", "study", "comparison", "report"),
     *("api", "batch", "pooling", "planning", "cli", "__main__"),
 ]
 BUILT_IN = {kind: f for kind, f in FAMILIES.items() if f.__module__.startswith("fitflux.")}
 # All of models/ that the rest of the package may import.
 GENERAL = {
-    *("base", "diagnostics", "lmfit_adapter", "parameter", "registry", "scenario"),
+    *("base", "diagnostics", "lmfit_adapter", "parameter", "references", "registry", "scenario"),
     "DEFAULT_KIND",
 }
 # A comparison's subject is particular methods, and so is that of its page and its settings.

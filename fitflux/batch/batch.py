@@ -21,6 +21,7 @@ from fitflux.batch.ranking import conclusion, ranking
 from fitflux.console import printable
 from fitflux.errors import InputError
 from fitflux.models.registry import register
+from fitflux.plotting import Plotted
 from fitflux.progress import progress_line
 from fitflux.readers.sources import expand
 from fitflux.study.config.messages import blaming
@@ -47,7 +48,7 @@ Rows = list[tuple[Any, ...]]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Batch:
+class Batch(Plotted):
     """What `fit_batch` returns.
 
     Attributes
@@ -61,6 +62,8 @@ class Batch:
     ranking : DataFrame
         ranking.csv: the converged studies that predict the same record, by held-out error.
     """
+
+    _page = "fitflux.report.forest"
 
     folder: Path
     table: pd.DataFrame

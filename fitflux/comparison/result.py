@@ -7,6 +7,7 @@ import pandas as pd
 
 from fitflux.console import printable
 from fitflux.models.diagnostics import Figure
+from fitflux.plotting import Plotted
 from fitflux.study.store.folder import OutputFolder
 from fitflux.study.store.serialise import json_bytes
 from fitflux.study.summary import RowCounts
@@ -54,7 +55,7 @@ class ComparisonSummary(ComparisonFacts):
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Comparison:
+class Comparison(Plotted):
     """What `compare` returns. A table that the data cannot support is empty.
 
     The statistics and cycles are of Vd [cm s⁻¹] for a gas that only deposits, and otherwise of the
@@ -79,6 +80,8 @@ class Comparison:
     figures : dict
         For the report. It may change from release to release.
     """
+
+    _page = "fitflux.report.comparison"
 
     summary: ComparisonSummary
     statistics: pd.DataFrame

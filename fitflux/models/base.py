@@ -13,6 +13,7 @@ from fitflux.arrays import Array, Numeric
 from fitflux.errors import InputError
 from fitflux.models.diagnostics import Figure, Fitted, Table
 from fitflux.models.parameter import Parameter, Values
+from fitflux.models.references import Reference
 from fitflux.models.scenario import Scenario
 from fitflux.tower.derived_columns import Recipe
 from fitflux.tower.geometry import Geometry
@@ -354,6 +355,10 @@ class Model(ABC):
     def notes(self, rows: Rows) -> list[str]:
         """What a reader of the result must know about this set-up."""
         return []
+
+    def methods_text(self) -> tuple[str, list[Reference]]:
+        """What `Result.methods` says of this model as it is set up, and the sources it cites."""
+        return f"The model was the {self.title}.", []
 
     def findings(self, fitted: Fitted) -> list[str]:
         """Further notes, which only the finished fit can give."""

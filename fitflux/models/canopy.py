@@ -12,6 +12,7 @@ from fitflux.models.base import Model, Needs, Options, Response
 from fitflux.models.diagnostics import Figure, Fitted, Series, Table
 from fitflux.models.parameter import Parameter, Values
 from fitflux.models.profile_method import Heights
+from fitflux.models.references import WU, Reference
 from fitflux.physics import mgm
 from fitflux.tower.rows import Rows
 from fitflux.tower.site import Site
@@ -94,6 +95,13 @@ class Canopy(Model):
                 mgm.in_canopy_wind(self.mean_wind[0], values["top_wind"], values["attenuation"])
             )
         return expected + ([profiles.leaf_density(values, self.leaves.x)] if self.leaves else [])
+
+    def methods_text(self) -> tuple[str, list[Reference]]:
+        wind = ["an exponential profile of the wind"] if self.columns or self.mean_wind else []
+        shapes = " and ".join(wind + ["a beta profile of leaf area"] * bool(self.leaves))
+        return f"The canopy was described by {shapes}, for the modified gradient method ({WU}).", [
+            WU
+        ]
 
     def notes(self, rows: Rows) -> list[str]:
         return [

@@ -22,6 +22,7 @@ from fitflux.models.diagnostics import (
     central_grid,
 )
 from fitflux.models.parameter import Parameter, Values
+from fitflux.models.references import PADRO, Reference
 from fitflux.models.scenario import Scenario
 from fitflux.physics import air, variance
 from fitflux.physics.constants import ZERO_CELSIUS
@@ -328,6 +329,18 @@ class FluxVariance(Model):
 
     def site_inputs(self) -> tuple[str, ...]:
         return ("measurement_height", "displacement")
+
+    def methods_text(self) -> tuple[str, list[Reference]]:
+        how = {
+            "similarity": "from σ and u*",
+            "ratio": f"from the ratio of σ to that of {self.options.reference}",
+            "variances": "from variances alone, with u* and L from those of w and temperature",
+        }
+        return (
+            f"The flux-variance method ({PADRO}) was fitted to the standard deviation σ of "
+            "the scalar, as a function of the measured flux, u* and stability. The flux "
+            f"was then computed {how[self.options.method]}."
+        ), [PADRO]
 
     def notes(self, rows: Rows) -> list[str]:
         height = "as stated" if self.site.changing else f"= {self._height(rows):.4g} m"

@@ -22,6 +22,7 @@ from fitflux.models.diagnostics import (
 from fitflux.models.lengths import Length
 from fitflux.models.parameter import Parameter, Values
 from fitflux.models.profile_method import FunctionSet, Heights, ProfileMethod
+from fitflux.models.references import DUYZER, FUNCTION_SOURCES, Reference, cited
 from fitflux.models.scenario import Scenario
 from fitflux.physics import gradient
 from fitflux.physics.stability import FUNCTION_SETS
@@ -101,6 +102,15 @@ class Gradient(ProfileMethod):
 
     def responses(self) -> list[Response]:
         return self.difference_responses()
+
+    def methods_text(self) -> tuple[str, list[Reference]]:
+        sources = FUNCTION_SOURCES[self.options.functions]
+        levels = ", ".join(f"{z:g}" for z in self.heights[:-1]) + f" and {self.heights[-1]:g} m"
+        return (
+            f"The aerodynamic gradient method (as in {DUYZER}) was fitted to the differences "
+            f"between adjacent levels at {levels}, as a function of the measured flux, u* and "
+            f"stability. The flux-profile function had its published form ({cited(*sources)})."
+        ), [DUYZER, *sources]
 
     def notes(self, rows: Rows) -> list[str]:
         top = self.site.fixed("canopy_height")

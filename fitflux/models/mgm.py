@@ -26,6 +26,7 @@ from fitflux.models.diagnostics import (
 from fitflux.models.lengths import Length
 from fitflux.models.parameter import Parameter, Values
 from fitflux.models.profile_method import FunctionSet, Heights, ProfileMethod
+from fitflux.models.references import FUNCTION_SOURCES, WU, Reference, cited
 from fitflux.models.scenario import Scenario
 from fitflux.physics import gradient, mgm
 from fitflux.physics.stability import FUNCTION_SETS
@@ -299,6 +300,18 @@ class ModifiedGradient(ProfileMethod):
 
     def site_inputs(self) -> tuple[str, ...]:
         return ("lai", "canopy_height")
+
+    def methods_text(self) -> tuple[str, list[Reference]]:
+        options, (lower, upper) = self.options, self.heights
+        heat, wind = FUNCTION_SOURCES[options.functions], FUNCTION_SOURCES[options.wind_functions]
+        sources = list(dict.fromkeys(heat + wind))
+        return (
+            f"The modified gradient method ({WU}) was fitted to the difference between {upper:g} "
+            f"m, above the canopy, and {lower:g} m, inside it, as a function of the measured flux, "
+            f"with published stability functions above the canopy ({cited(*sources)})."
+            + " The canopy's diffusivity was made to conserve momentum."
+            * options.conserve_momentum
+        ), [WU, *sources]
 
     def notes(self, rows: Rows) -> list[str]:
         column, height = self.options.wind_column, self.options.wind_height

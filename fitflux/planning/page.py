@@ -38,25 +38,29 @@ def figure(planned: "Plan") -> Figure:
     return Figure("What more weeks buy", _CAPTION, panels)
 
 
-def render(planned: "Plan") -> str:
+def sections(planned: "Plan") -> list[Section]:
     records = planned.table.to_dict("records")
-    lengths: list[Block] = [planned.advice, figures.picture(figure(planned))]
+    lengths: list[Block] = [planned.advice, figures.picture(figure(planned), "weeks")]
     lengths.append(Folded("The same as a table", [Table("", "As in plan.csv.", records)]))
     headings = {"lower": "Lower (m)", "upper": "Upper (m)", "mae": f"Error ({planned.flux_unit})"}
     pairs = planned.pairs[list(headings)].rename(columns=headings).to_dict("records")
     caption = (
         "Each pair is calibrated on alternate weeks, and its mean absolute error is of the others."
     )
-    sections = [
+    every = [
         Section("length", "How long to run eddy covariance", lengths),
         Section("heights", "Which heights", [Table("", caption, pairs)] if pairs else []),
         Section("notes", "Notes", [planned.notes] if planned.notes else []),
     ]
+    return [section for section in every if section.blocks]
+
+
+def render(planned: "Plan") -> str:
     return render_template(
         "comparison.html",
         title=planned.title,
         subtitle="A plan for the calibration",
         simulated=planned.simulated,
         warnings=planned.warnings,
-        sections=[section for section in sections if section.blocks],
+        sections=sections(planned),
     )

@@ -13,6 +13,7 @@ from fitflux.console import printable
 from fitflux.errors import InputError
 from fitflux.planning.advice import advice, by_length_and_season
 from fitflux.planning.windows import rank_pairs, score_windows
+from fitflux.plotting import Plotted
 from fitflux.progress import progress_line
 from fitflux.study.config.spec import Study
 from fitflux.study.problem import prepare
@@ -31,7 +32,7 @@ _SIMULATED = (
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Plan:
+class Plan(Plotted):
     """What `plan` returns. docs/new-site.md explains each column.
 
     Attributes
@@ -49,6 +50,8 @@ class Plan:
     warnings, notes : list of str
         What a reader should know.
     """
+
+    _page = "fitflux.planning.page"
 
     title: str
     advice: str

@@ -6,6 +6,7 @@ from typing import Any
 import pandas as pd
 
 from fitflux.models.diagnostics import Table
+from fitflux.pooling.pooled import Pool
 from fitflux.report import forest
 from fitflux.report.blocks import Block, Picture, Section
 from fitflux.report.numbers import number, with_unit
@@ -21,22 +22,28 @@ _FOREST = (
 )
 
 
-def render(summary: Mapping[str, Any], sites: pd.DataFrame) -> str:
+def sections(pooled: Pool) -> list[Section]:
+    summary, sites = pooled.summary, pooled.sites
     parameters = summary["parameters"]
     left_out = [f"{name}: {why}." for name, why in summary["left_out"].items()]
-    sections = [
+    every = [
         Section("constants", "What to expect at a new site", _constants(summary)),
         Section("sites", "The sites", [_held(sites), _forests(parameters, sites)]),
         Section("left-out", "Left out", [left_out] if left_out else []),
         Section("notes", "Notes", [summary["notes"]] if summary["notes"] else []),
     ]
+    return [section for section in every if section.blocks]
+
+
+def render(pooled: Pool) -> str:
+    summary = pooled.summary
     return render_template(
         "comparison.html",
         title=summary["title"],
         subtitle=f"Pooled constants. R-hat {summary['r_hat']:.3f}, effective size {summary['ess']}",
         simulated=summary["simulated"],
         warnings=summary["warnings"],
-        sections=[section for section in sections if section.blocks],
+        sections=sections(pooled),
     )
 
 
@@ -79,7 +86,7 @@ def _held(sites: pd.DataFrame) -> str:
 
 
 def _forests(parameters: Mapping[str, Any], sites: pd.DataFrame) -> Picture:
-    images = []
+    plots = []
     for name, p in parameters.items():
         own = sites[sites["parameter"] == name].rename(columns={"site": "study"})
         mean = {"study": "mean across sites"} | {key: p[key] for key in ("median", "low", "high")}
@@ -88,5 +95,5 @@ def _forests(parameters: Mapping[str, Any], sites: pd.DataFrame) -> Picture:
         rows = pd.concat([own, pd.DataFrame([mean, new])], ignore_index=True)
         rows["verdict"] = rows["median"].isna().map({True: "unidentified", False: "identified"})
         rows = rows.assign(status="converged", overall="good", literature=p["literature"])
-        images += forest.images(rows.assign(sd=(rows.high - rows.low) / 3.29), name, p["unit"])
-    return Picture("", _FOREST, images)
+        plots += forest.plots(rows.assign(sd=(rows.high - rows.low) / 3.29), name, p["unit"])
+    return Picture("", _FOREST, plots)

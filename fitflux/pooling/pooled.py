@@ -16,6 +16,7 @@ from fitflux.console import printable
 from fitflux.errors import InputError
 from fitflux.inference import arviz_bridge
 from fitflux.models.parameter import Parameter
+from fitflux.plotting import Plotted
 from fitflux.pooling.hierarchy import Population, Sites, fit_population, from_the_others
 from fitflux.pooling.records import Record, record_of, refuse_unlike
 from fitflux.pooling.sites import by_site
@@ -54,7 +55,7 @@ class PoolSummary(TypedDict):
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Pool:
+class Pool(Plotted):
     """What `pool` returns. docs/new-site.md explains each column.
 
     Attributes
@@ -67,6 +68,8 @@ class Pool:
         (chain, draw) arrays: each constant's mean across sites under its name, and its
         ``_spread`` and ``_new_site``.
     """
+
+    _page = "fitflux.pooling.page"
 
     summary: PoolSummary
     sites: pd.DataFrame
@@ -318,7 +321,7 @@ def _store(pooled: Pool, out: str | os.PathLike[str]) -> None:
     if "format_version" in stored_json(Path(out, SUMMARY)):
         raise InputError(f"{out} holds a calibration's result. Choose another folder for --out.")
     files = {
-        storage.REPORT: render(pooled.summary, pooled.sites).encode(),
+        storage.REPORT: render(pooled).encode(),
         "parameters.csv": csv_text(pooled.parameters, index=True).encode(),
         "sites.csv": csv_text(pooled.sites, index=False).encode(),
         "posterior.nc": arviz_bridge.netcdf_bytes(pooled.draws),

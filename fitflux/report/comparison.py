@@ -34,10 +34,10 @@ _PARTS = {
 }
 
 
-def render(comparison: Comparison) -> str:
+def sections(comparison: Comparison) -> list[Section]:
     summary, rows = comparison.summary, comparison.summary["rows"]
     screen = summary["screen"]
-    sections = [
+    every = [
         Section("methods", "The methods side by side", _statistics(comparison)),
         Section("cycles", "Cycles", [_cycles(comparison), *_profile(comparison)]),
         Section("tests", "Tests of the gradient method", _tests(comparison)),
@@ -46,13 +46,18 @@ def render(comparison: Comparison) -> str:
         Section("rows", "Rows", [_rows(rows, screen)]),
         Section("notes", "Notes", [summary["notes"]] if summary["notes"] else []),
     ]
+    return [section for section in every if section.blocks]
+
+
+def render(comparison: Comparison) -> str:
+    summary, rows = comparison.summary, comparison.summary["rows"]
     return render_template(
         "comparison.html",
         title=summary["title"],
         subtitle=f"Flux methods against eddy covariance, on the same {rows['used']:,} rows",
         simulated=summary["simulated"],
         warnings=summary["warnings"],
-        sections=[section for section in sections if section.blocks],
+        sections=sections(comparison),
     )
 
 
@@ -115,7 +120,7 @@ def _cycles(comparison: Comparison) -> Picture:
     panels = [panel(_HOUR, comparison.daily, 0.5)]
     if len(comparison.monthly) > 1:
         panels.append(panel("month (1 to 12)", comparison.monthly, 0))
-    return picture(Figure("Through the day and the year", "Trimmed means.", panels))
+    return picture(Figure("Through the day and the year", "Trimmed means.", panels), "cycle")
 
 
 def _profile(comparison: Comparison) -> list[Block]:
@@ -159,7 +164,7 @@ def _profile(comparison: Comparison) -> list[Block]:
         "screening means the rows compared, so gaps in any method count too. A screen that widens "
         "the differences raises every flux drawn from them."
     )
-    return [picture(Figure("The profile before and after screening", caption, panels))]
+    return [picture(Figure("The profile before and after screening", caption, panels), "profile")]
 
 
 def _tests(comparison: Comparison) -> list[Block]:

@@ -40,8 +40,7 @@ def dropped_blocks(result: Result) -> list[Block]:
     rows = result.summary["rows"]
     if not rows["read"]:
         return []
-    screen = result.study.screen.model_dump()
-    screen |= {f"ranges.{name}": limits for name, limits in (screen["ranges"] or {}).items()}
+    screen = screen_settings(result)
     records = [
         {
             "Reason": reason_in_words(reason, screen.get(reason)),
@@ -62,6 +61,12 @@ def dropped_blocks(result: Result) -> list[Block]:
             caption = "They count in the fit, but not in its skill."
             blocks.append(Table("Rows used that give no flux", caption, fluxless))
     return blocks
+
+
+def screen_settings(result: Result) -> dict[str, Any]:
+    """Each screen's setting, under the reason that it gives."""
+    screen = result.study.screen.model_dump()
+    return screen | {f"ranges.{name}": limits for name, limits in (screen["ranges"] or {}).items()}
 
 
 def reason_in_words(reason: str, setting: Any = None) -> str:

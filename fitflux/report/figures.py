@@ -1,5 +1,6 @@
 """Draws a `diagnostics.Figure`, given as itself or in its JSON form."""
 
+from functools import partial
 from itertools import cycle
 from typing import Any
 
@@ -9,7 +10,8 @@ from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocato
 
 from fitflux.models.diagnostics import Figure
 from fitflux.report import canvas
-from fitflux.report.blocks import Image, Picture
+from fitflux.report.blocks import Picture
+from fitflux.report.canvas import Plot, Sheet
 from fitflux.study.store.serialise import serialise
 from fitflux.study.summary import FigureData, PanelData, SeriesData
 
@@ -22,17 +24,34 @@ _POINTS = ((canvas.INK, "o"), (canvas.GREEN, "s"), (canvas.PURPLE, "^"), (canvas
 _LEGEND_CHARACTERS, _LINE_INCHES = 50, 0.18
 
 
-def picture(figure: Figure | FigureData) -> Picture:
-    """For a page: pass it to the ``picture`` macro."""
+def picture(figure: Figure | FigureData, name: str = "") -> Picture:
+    """A panel is named after ``name``, or else the figure's title, and what tells it apart."""
     drawn: FigureData = serialise(figure)
-    with canvas.styled():
-        images = [_panel_image(panel, drawn["title"]) for panel in drawn["panels"]]
-    return Picture(drawn["title"], drawn["caption"], images)
+    panels, title = drawn["panels"], drawn["title"]
+    plots = [
+        Plot(f"{name or title} {own}", partial(_panel, panel, title))
+        for panel, own in zip(panels, _differences(panels), strict=True)
+    ]
+    return Picture(title, drawn["caption"], plots)
 
 
-def _panel_image(panel: PanelData, title: str) -> Image:
+def _differences(panels: list[PanelData]) -> list[str]:
+    """The first of their titles and labels, less units, that is not the same for any two."""
+    if len(panels) == 1:
+        return [""]
+    words = [
+        [text.partition(" (")[0] for text in (p["title"], p["y_label"], p["x_label"])]
+        for p in panels
+    ]
+    for column in zip(*words, strict=True):
+        if len(set(column)) == len(panels):
+            return list(column)
+    return [f"{title} {y}" for title, y, _ in words]
+
+
+def _panel(panel: PanelData, title: str, sheet: Sheet) -> str:
     lines = _legend_shape(panel)[1] + 1.3 * bool(panel["title"])
-    drawing, axes = canvas.sheet(
+    axes = sheet(
         2.3,
         top=0.12 + _LINE_INCHES * lines,
         left=0.8 + 0.16 * _y_label(panel).count("\n"),
@@ -41,7 +60,7 @@ def _panel_image(panel: PanelData, title: str) -> Image:
     _draw_panel(axes, panel)
     name = ", ".join(filter(None, (title, panel["title"])))
     shown = ", ".join(series["label"] for series in _shown(panel)) or "no data"
-    return canvas.image(drawing, f"{name}: {panel['y_label']} against {panel['x_label']}; {shown}.")
+    return f"{name}: {panel['y_label']} against {panel['x_label']}; {shown}."
 
 
 def _x_label(panel: PanelData) -> str:

@@ -1,12 +1,15 @@
 """The estimated flux against the measured one: row by row, and through the day."""
 
+from functools import partial
+
 import numpy as np
 import pandas as pd
 
 from fitflux.arrays import Array
 from fitflux.models.diagnostics import Figure, Panel, Series
 from fitflux.report import canvas, figures
-from fitflux.report.blocks import Block, Image, Picture
+from fitflux.report.blocks import Block, Picture
+from fitflux.report.canvas import Plot, Sheet
 from fitflux.report.numbers import with_unit
 from fitflux.study.result import Result
 
@@ -29,24 +32,33 @@ def flux_blocks(result: Result) -> list[Block]:
     # Wild fluxes would squeeze everything else into a corner.
     low, high = np.nanquantile(rows["measured"], [0.002, 0.998])
     margin = 0.2 * (high - low) or 1.0
-    with canvas.styled():
-        images = [
-            _scatter(rows["measured"], rows[column], *look, label, (low - margin, high + margin))
-            for column, look in _ESTIMATES.items()
-        ]
+    limits = low - margin, high + margin
+    plots = [
+        Plot(
+            f"scatter {name.split()[0]}",
+            partial(_scatter, rows["measured"], rows[column], name, colour, label, limits),
+        )
+        for column, (name, colour) in _ESTIMATES.items()
+    ]
     caption = "One point for each row used. A perfect method would put them on the 1:1 line."
     half_step = pd.Timedelta(minutes=result.summary["data"]["step_minutes"] / 2)
     hours = (pd.DatetimeIndex(rows.index) - half_step).hour.to_numpy()
     return [
-        Picture("Estimated against measured flux", caption, images),
-        figures.picture(_daily_cycle(rows, hours, label)),
+        Picture("Estimated against measured flux", caption, plots),
+        figures.picture(_daily_cycle(rows, hours, label), "daily_cycle"),
     ]
 
 
 def _scatter(
-    x: pd.Series, y: pd.Series, name: str, colour: str, label: str, limits: tuple[float, float]
-) -> Image:
-    drawing, axes = canvas.sheet(3.1, top=0.3)
+    x: pd.Series,
+    y: pd.Series,
+    name: str,
+    colour: str,
+    label: str,
+    limits: tuple[float, float],
+    sheet: Sheet,
+) -> str:
+    axes = sheet(3.1, top=0.3)
     every = slice(None, None, len(x) // _MOST_POINTS + 1)
     alpha = float(np.clip(20 / np.sqrt(len(x)), 0.12, 0.8))
     points = x.to_numpy()[every], y.to_numpy()[every]
@@ -60,7 +72,7 @@ def _scatter(
     axes.locator_params(nbins=6, steps=[1, 2, 5])
     axes.set_title(name, loc="left")
     axes.grid(True)
-    return canvas.image(drawing, f"Estimated against measured {label}, with the {name}.")
+    return f"Estimated against measured {label}, with the {name}."
 
 
 def _daily_cycle(rows: pd.DataFrame, hours: Array, label: str) -> Figure:

@@ -1,7 +1,7 @@
 """The page of a batch: a forest plot of each constant across the studies."""
 
-import gc
 from collections.abc import Iterable
+from functools import partial
 from typing import Any
 
 import pandas as pd
@@ -9,7 +9,8 @@ from matplotlib.axes import Axes
 
 from fitflux.models.diagnostics import Table
 from fitflux.report import canvas, numbers
-from fitflux.report.blocks import Image, Picture
+from fitflux.report.blocks import Picture, Section
+from fitflux.report.canvas import Plot, Sheet
 from fitflux.report.templating import render_template
 
 # A longer list goes on in another image with the same axis, which bounds the memory for drawing.
@@ -18,20 +19,29 @@ _ROW_INCHES, _CHARACTER_INCHES, _LONGEST_NAME = 0.24, 0.075, 34
 _NOTE_INCHES, _PLOT_INCHES = 0.55, 2.3
 
 
-def render(table: pd.DataFrame, rankings: Iterable[tuple[str, str, pd.DataFrame]] = ()) -> str:
-    """From the table of a batch, and for each ranked record its label, conclusion and rows."""
+def pictures(table: pd.DataFrame) -> list[Picture]:
+    """One for each kind of model in the table of a batch."""
     fitted = table[table["status"] != "failed"]
     # A name means another thing in another model, and an offset has its scalar's unit.
     groups = fitted.groupby(["kind", "parameter", "unit"], sort=False)
-    drawings: dict[str, list[Image]] = {}
+    drawings: dict[str, list[Plot]] = {}
     for (kind, name, unit), rows in groups:
-        drawings.setdefault(kind, []).extend(images(rows, name, unit))
+        drawings.setdefault(kind, []).extend(plots(rows, name, unit))
+    return [Picture(f"Model: {kind}", "", drawn) for kind, drawn in drawings.items()]
+
+
+def sections(batch: Any) -> list[Section]:
+    return [Section("constants", "The constants", [*pictures(batch.table)])]
+
+
+def render(table: pd.DataFrame, rankings: Iterable[tuple[str, str, pd.DataFrame]] = ()) -> str:
+    """From the table of a batch, and for each ranked record its label, conclusion and rows."""
     studies = table.drop_duplicates("study")
     return render_template(
         "batch.html",
         title=f"Constants across {len(studies)} {'study' if len(studies) == 1 else 'studies'}",
         counts=studies["status"].value_counts().to_dict(),
-        pictures=[Picture(f"Model: {kind}", "", drawn) for kind, drawn in drawings.items()],
+        pictures=pictures(table),
         studies=studies.itertuples(),
         rankings=[(said, _ranking_table(label, ranked)) for label, said, ranked in rankings],
     )
@@ -52,33 +62,30 @@ def _ranking_table(label: str, ranked: pd.DataFrame) -> Table:
     return Table(label, f"Over {rows} shared rows, in {blocks} blocks of time.", records)
 
 
-def images(rows: pd.DataFrame, name: str, unit: str) -> list[Image]:
+def plots(rows: pd.DataFrame, name: str, unit: str) -> list[Plot]:
     """Of rows like a batch's. ``predicted_low`` and ``predicted_high`` add a pale bar."""
-    limits, drawn = _limits(rows), []
     longest = min(rows["study"].str.len().max(), _LONGEST_NAME)
-    left = 0.2 + _CHARACTER_INCHES * longest
-    for first in range(0, len(rows), _ROWS_IN_AN_IMAGE):
-        part = list(rows.iloc[first : first + _ROWS_IN_AN_IMAGE].itertuples())
-        with canvas.styled():
-            figure, axes = canvas.sheet(
-                _ROW_INCHES * (len(part) + 0.4),
-                width=left + _PLOT_INCHES + _NOTE_INCHES,
-                left=left,
-                right=_NOTE_INCHES,
-                top=0.3,
-            )
-            axes.set(xlim=limits, ylim=(len(part) - 0.3, -0.7), yticks=[], title=name)
-            axes.set_xlabel(numbers.with_unit(name, unit))
-            axes.locator_params(axis="x", nbins=4)
-            axes.grid(axis="x")
-            for place, row in enumerate(part):
-                _draw_row(axes, place, row)
-            drawn.append(canvas.image(figure, f"{name}: {'; '.join(map(_in_words, part))}."))
-        if first:
-            # A figure is full of cycles, and would otherwise stay until Python next looks for them.
-            del figure, axes
-            gc.collect()
-    return drawn
+    draw = partial(_forest, name, unit, _limits(rows), 0.2 + _CHARACTER_INCHES * longest)
+    return [
+        Plot(f"forest {name}", partial(draw, rows[first : first + _ROWS_IN_AN_IMAGE]), first > 0)
+        for first in range(0, len(rows), _ROWS_IN_AN_IMAGE)
+    ]
+
+
+def _forest(
+    name: str, unit: str, limits: tuple[float, float], left: float, rows: pd.DataFrame, sheet: Sheet
+) -> str:
+    part, width = list(rows.itertuples()), left + _PLOT_INCHES + _NOTE_INCHES
+    axes = sheet(
+        _ROW_INCHES * (len(part) + 0.4), width=width, left=left, right=_NOTE_INCHES, top=0.3
+    )
+    axes.set(xlim=limits, ylim=(len(part) - 0.3, -0.7), yticks=[], title=name)
+    axes.set_xlabel(numbers.with_unit(name, unit))
+    axes.locator_params(axis="x", nbins=4)
+    axes.grid(axis="x")
+    for place, row in enumerate(part):
+        _draw_row(axes, place, row)
+    return f"{name}: {'; '.join(map(_in_words, part))}."
 
 
 def _unknown(row: Any) -> str:

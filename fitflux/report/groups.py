@@ -1,12 +1,14 @@
 """The groups of each constant side by side, and each sensor offset against time."""
 
+from functools import partial
+
 import numpy as np
-from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 
 from fitflux.evaluation.records import OffsetHistory
 from fitflux.models.diagnostics import Table
 from fitflux.report import canvas
-from fitflux.report.blocks import Block, Image, Picture
+from fitflux.report.blocks import Block, Picture
+from fitflux.report.canvas import Plot, Sheet
 from fitflux.report.numbers import number, supported, with_unit
 from fitflux.study.checklist import change_sentence
 from fitflux.study.summary import Estimate, Groups, Summary
@@ -27,19 +29,21 @@ def group_blocks(summary: Summary) -> list[Block]:
     groups, parameters = summary.get("groups", {}), summary["parameters"]
     if not groups:
         return []
-    with canvas.styled():
-        images = [_forest(name, each, parameters) for name, each in groups.items()]
+    plots = [
+        Plot(f"groups {name}", partial(_forest, name, each, parameters))
+        for name, each in groups.items()
+    ]
     return [
-        Picture("", _GROUPS, images),
+        Picture("", _GROUPS, plots),
         *(_table(name, each, parameters) for name, each in groups.items()),
     ]
 
 
-def _forest(name: str, groups: Groups, parameters: dict[str, Estimate]) -> Image:
+def _forest(name: str, groups: Groups, parameters: dict[str, Estimate], sheet: Sheet) -> str:
     members = [parameters[member] for member in groups["members"]]
     labels = [member["label"] for member in groups["members"].values()]
     left = 0.25 + 0.075 * max(map(len, labels))
-    drawing, axes = canvas.sheet(0.18 * len(members) + 0.4, left=left, top=0.3)
+    axes = sheet(0.18 * len(members) + 0.4, left=left, top=0.3)
     axes.axvspan(groups["unseen_low"], groups["unseen_high"], color=canvas.BLUE, alpha=0.15, lw=0)
     axes.axvline(groups["median"], color=canvas.BLUE, lw=1.2)
     low, median, high = np.array([[p["low"], p["median"], p["high"]] for p in members]).T
@@ -50,7 +54,7 @@ def _forest(name: str, groups: Groups, parameters: dict[str, Estimate]) -> Image
     axes.use_sticky_edges = False
     axes.locator_params("x", nbins=5, steps=[1, 2, 5])
     axes.set_title(f"{name} by {groups['by']}", loc="left")
-    return canvas.image(drawing, f"{name} with its 90 % interval in each group, by {groups['by']}.")
+    return f"{name} with its 90 % interval in each group, by {groups['by']}."
 
 
 def _table(name: str, groups: Groups, parameters: dict[str, Estimate]) -> Table:
@@ -89,23 +93,23 @@ def offset_blocks(summary: Summary) -> list[Block]:
     histories = summary.get("offsets", {})
     if not histories:
         return []
-    with canvas.styled():
-        images = [_history(name, history) for name, history in histories.items()]
+    plots = [
+        Plot(f"history {name}", partial(_history, name, each)) for name, each in histories.items()
+    ]
     changes = [change_sentence(history) for history in histories.values() if history["steps"]]
     steady = "No offset steps or drifts by enough to matter."
-    return [Picture("", _OFFSETS, images), *(changes or [steady])]
+    return [Picture("", _OFFSETS, plots), *(changes or [steady])]
 
 
-def _history(name: str, history: OffsetHistory) -> Image:
+def _history(name: str, history: OffsetHistory, sheet: Sheet) -> str:
     days = np.array(history["days"], "datetime64[D]")
-    drawing, axes = canvas.sheet(2.0, left=0.85, top=0.55)
+    axes = sheet(2.0, left=0.85, top=0.55)
     axes.plot(days, history["measured"], "o", color=canvas.INK, ms=2.2, alpha=0.6, label="each day")
     axes.step(days, history["used"], color=canvas.BLUE, lw=1.6, where="post", label="in use")
     axes.step(days, history["level"], "--", color=canvas.VERMILION, where="post", label="mean")
-    axes.xaxis.set_major_locator(locator := AutoDateLocator(minticks=3, maxticks=7))
-    axes.xaxis.set_major_formatter(ConciseDateFormatter(locator, show_offset=False))
-    axes.set(xlabel=f"day ({days[0]} to {days[-1]})", ylabel=with_unit(name, history["unit"]))
+    canvas.date_axis(axes, days)
+    axes.set_ylabel(with_unit(name, history["unit"]))
     axes.set_title(history["response"], loc="left", y=1, pad=19)
     axes.grid(True)
     canvas.legend_above(axes, 3)
-    return canvas.image(drawing, f"The offset in {history['response']} against time, day by day.")
+    return f"The offset in {history['response']} against time, day by day."

@@ -6,6 +6,7 @@ from fitflux.report.blocks import Block, Folded, Section
 from fitflux.report.dropped import dropped_blocks
 from fitflux.report.fluxes import flux_blocks
 from fitflux.report.groups import group_blocks, offset_blocks
+from fitflux.report.methods import methods_blocks
 from fitflux.report.posterior import posterior_blocks, profile_blocks
 from fitflux.report.residuals import residual_blocks
 from fitflux.report.sensitivity import sensitivity_blocks
@@ -20,10 +21,9 @@ from fitflux.study.result import Result
 _LONG_TABLE = 15
 
 
-def render(result: Result) -> str:
-    """The whole page. The same result always gives the same text."""
+def sections(result: Result) -> list[Section]:
     summary = result.summary
-    sections = [
+    every = [
         Section("groups", "Constants by group", group_blocks(summary)),
         Section("model", "The model against the data", _diagnostics(result)),
         Section("skill", "Skill", skill_blocks(result)),
@@ -37,8 +37,15 @@ def render(result: Result) -> str:
         Section("posterior", "Posterior", posterior_blocks(result)),
         Section("dropped", "Rows dropped", dropped_blocks(result)),
         Section("notes", "Notes", [summary["notes"]] if summary["notes"] else []),
+        Section("methods", "Methods, for a paper", methods_blocks(result)),
         Section("provenance", "Provenance", provenance.provenance_blocks(summary)),
     ]
+    return [section for section in every if section.blocks]
+
+
+def render(result: Result) -> str:
+    """The whole page. The same result always gives the same text."""
+    summary = result.summary
     return render_template(
         "report.html",
         title=summary["title"],
@@ -53,7 +60,7 @@ def render(result: Result) -> str:
         lines=lines_to_add(summary),
         warnings=summary["warnings"],
         checklist=constants.checks(summary),
-        sections=[section for section in sections if section.blocks],
+        sections=sections(result),
     )
 
 

@@ -13,7 +13,7 @@ from matplotlib.ticker import MaxNLocator
 
 from fitflux.arrays import Array
 from fitflux.report import canvas
-from fitflux.report.blocks import Image
+from fitflux.report.canvas import Sheet
 from fitflux.report.numbers import fixed, stated
 
 # A cell is _BINS wide, and the next starts _PITCH further on.
@@ -22,11 +22,11 @@ _STRONG = 0.7
 _DENSITY = LinearSegmentedColormap.from_list("density", ["white", canvas.SKY, "#003a5c"])
 
 
-def pairs_image(points: Array, names: list[str], units: list[str]) -> Image:
-    """``points`` is (draws, constants). Call it inside `canvas.styled`."""
+def draw_pairs(points: Array, names: list[str], units: list[str], sheet: Sheet) -> str:
+    """``points`` is (draws, constants)."""
     count = len(names)
     side = max(min(1.5 * count, 8.4), 2.6, 0.68 * count)
-    drawing, axes = canvas.sheet(side, width=side + 1.35, left=1.25, bottom=1.2, right=0.1)
+    axes = sheet(side, width=side + 1.35, left=1.25, bottom=1.2, right=0.1)
     low, high = np.quantile(points, [0.001, 0.999], axis=0)
     span = np.where(high > low, high - low, 1.0)
     bins = np.floor((points - low) / span * _BINS)
@@ -40,7 +40,7 @@ def pairs_image(points: Array, names: list[str], units: list[str]) -> Image:
     end = count * _PITCH - (_PITCH - _BINS) + 0.2
     axes.set(xlim=(-0.2, end), ylim=(end, -0.2))
     axes.set_axis_off()
-    return canvas.image(drawing, f"The joint posterior of each pair among {', '.join(names)}.")
+    return f"The joint posterior of each pair among {', '.join(names)}."
 
 
 def _draw_cells(axes: Axes, bins: Array) -> None:

@@ -1,5 +1,6 @@
 """The posterior, and the evidence that it was sampled well: profiles, pairs and traces."""
 
+from functools import partial
 from itertools import cycle
 
 import numpy as np
@@ -7,9 +8,10 @@ import numpy as np
 from fitflux.arrays import Array
 from fitflux.models.diagnostics import Figure, Panel, Series, Table
 from fitflux.report import canvas, figures
-from fitflux.report.blocks import Block, Folded, Image, Picture
+from fitflux.report.blocks import Block, Folded, Picture
+from fitflux.report.canvas import Plot, Sheet
 from fitflux.report.numbers import fixed, number, stated, with_unit
-from fitflux.report.pairs import pairs_image
+from fitflux.report.pairs import draw_pairs
 from fitflux.study.constants import constant_of
 from fitflux.study.result import Result
 from fitflux.study.summary import Estimate
@@ -38,7 +40,7 @@ def profile_blocks(result: Result) -> list[Block]:
         "Twice the fall in log-likelihood as one constant is moved and the others are refitted. "
         "The data bound a constant only on a side where its curve crosses the limit."
     )
-    return [figures.picture(Figure("", caption, panels))] if panels else []
+    return [figures.picture(Figure("", caption, panels), "profile")] if panels else []
 
 
 def posterior_blocks(result: Result) -> list[Block]:
@@ -49,10 +51,13 @@ def posterior_blocks(result: Result) -> list[Block]:
         owners[name]: name for name in sorted(parameters, key=lambda n: parameters[n]["r_hat"])
     }
     shown = {name: p for name, p in parameters.items() if name in worst.values()}
-    with canvas.styled():
-        points = np.column_stack([result.draws[name].ravel() for name in shown])
-        pairs = pairs_image(points, list(shown), [p["unit"] for p in shown.values()])
-        traces = [_trace(n, p, result.draws[n], sampler["walkers"]) for n, p in shown.items()]
+    points = np.column_stack([result.draws[name].ravel() for name in shown])
+    units = [p["unit"] for p in shown.values()]
+    pairs = Plot("pairs", partial(draw_pairs, points, list(shown), units))
+    traces = [
+        Plot(f"trace {name}", partial(_trace, name, p, result.draws[name], sampler["walkers"]))
+        for name, p in shown.items()
+    ]
     note = " Of each constant's groups, the one with the largest R-hat is shown."
     caption = (
         f"Each colour is one of {sampler['ensembles']} separate ensembles of {sampler['walkers']} "
@@ -66,11 +71,11 @@ def posterior_blocks(result: Result) -> list[Block]:
     ]
 
 
-def _trace(name: str, parameter: Estimate, chains: Array, walkers: int) -> Image:
+def _trace(name: str, parameter: Estimate, chains: Array, walkers: int, sheet: Sheet) -> str:
     # A chain is one ensemble's walkers, end to end.
     paths = chains.reshape(len(chains), walkers, -1)
     steps = np.arange(0, paths.shape[-1], -(-paths.shape[-1] // _MOST_STEPS))
-    drawing, axes = canvas.sheet(1.2, top=0.3, bottom=0.5, left=1.0)
+    axes = sheet(1.2, top=0.3, bottom=0.5, left=1.0)
     colours = cycle((canvas.BLUE, canvas.VERMILION, canvas.GREEN, canvas.PURPLE))
     for path, colour in zip(paths[..., steps], colours, strict=False):
         low, median, high = np.quantile(path, [0.05, 0.5, 0.95], axis=0)
@@ -79,7 +84,7 @@ def _trace(name: str, parameter: Estimate, chains: Array, walkers: int) -> Image
     axes.set(xlabel="sampler step (count)", ylabel=f"({parameter['unit'] or 'dimensionless'})")
     axes.locator_params(nbins=4, steps=[1, 2, 5])
     axes.set_title(f"{name}, R-hat {fixed(parameter['r_hat'], 3)}", loc="left")
-    return canvas.image(drawing, f"Trace of {name} in each ensemble against the sampler's step.")
+    return f"Trace of {name} in each ensemble against the sampler's step."
 
 
 def _convergence(parameters: dict[str, Estimate]) -> Table:

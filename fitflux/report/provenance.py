@@ -17,12 +17,12 @@ def subtitle(summary: Summary) -> str:
     if summary["skill"]:
         parts[0] += f" for {model['label']}"
     if data["first"] and data["last"]:
-        parts += [f"{_day(data['first'])} to {_day(data['last'])}"]
+        parts += [f"{day_of(data['first'])} to {day_of(data['last'])}"]
         parts += [f"{summary['rows']['used']:,} of {summary['rows']['read']:,} rows used"]
     return " · ".join(parts)
 
 
-def _day(end: str) -> date:
+def day_of(end: str) -> date:
     """A period that ends at midnight belongs to the day before."""
     return (datetime.fromisoformat(end) - timedelta(seconds=1)).date()
 

@@ -1,5 +1,7 @@
 """What the fit leaves over: against the modelled value, through time, and its persistence."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
@@ -14,6 +16,7 @@ from fitflux.study.summary import ResponseErrors
 
 _LONGEST_LAG_DAYS = 10
 _FEWEST_PAIRS = 20
+_PANELS = ("size", "time", "autocorrelation")
 _CAPTION = (
     "A residual is measured minus modelled; scaled, it is divided by the error model's scale for "
     "its row. Against the modelled value, the bars (quartiles of the residuals) should match the "
@@ -34,7 +37,13 @@ def residual_blocks(result: Result) -> list[Block]:
         if len(rows):
             panels = _panels(rows, response, pd.Timedelta(minutes=summary["data"]["step_minutes"]))
             caption = "" if pictures else _CAPTION
-            pictures.append(figures.picture(Figure(f"Of {response['name']}", caption, panels)))
+            figure = Figure(f"Of {response['name']}", caption, panels)
+            picture = figures.picture(figure)
+            named = [
+                replace(plot, name=f"residuals {place} {name}")
+                for plot, name in zip(picture.plots, _PANELS, strict=True)
+            ]
+            pictures.append(replace(picture, plots=named))
     others = pictures[1:]
     return [*pictures[:1], *([Folded("The other fitted quantities", others)] if others else [])]
 

@@ -1,5 +1,6 @@
 """Which inputs matter: tornado charts and the tables behind them."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -7,7 +8,8 @@ import pandas as pd
 
 from fitflux.models.diagnostics import Table
 from fitflux.report import canvas, figures
-from fitflux.report.blocks import Block, Folded, Image, Picture
+from fitflux.report.blocks import Block, Folded, Picture
+from fitflux.report.canvas import Plot, Sheet
 from fitflux.report.numbers import MISSING, fixed, is_finite, number, percent
 from fitflux.report.text import baseline_sentence, measured_quantity
 from fitflux.study.result import Result
@@ -32,13 +34,15 @@ def sensitivity_blocks(result: Result) -> list[Block]:
         for name in ("one_at_a_time", "swap", "posterior", "joint", "sobol")
     )
     quantity = measured_quantity(about, "trimmed_mean")
-    charts = (f"each input by ±{about['step']:g} %", steps), ("each constant's 90 % interval", ends)
-    with canvas.styled():
-        images = [
-            _tornado(title, drawable, quantity)
-            for title, rows in charts
-            if len(drawable := rows[np.isfinite(rows["trimmed_mean_change"].astype(float))])
-        ]
+    charts = (
+        ("sensitivity inputs", f"each input by ±{about['step']:g} %", steps),
+        ("sensitivity constants", "each constant's 90 % interval", ends),
+    )
+    plots = [
+        Plot(name, partial(_tornado, title, drawable, quantity))
+        for name, title, rows in charts
+        if len(drawable := rows[np.isfinite(rows["trimmed_mean_change"].astype(float))])
+    ]
     baseline = baseline_sentence(about)
     if steps["input"].nunique() > _MOST_BARS:
         baseline += f" The charts show the {_MOST_BARS} largest effects, and the tables all."
@@ -55,11 +59,13 @@ def sensitivity_blocks(result: Result) -> list[Block]:
         _sobol(sobol),
     ]
     cycles: list[Block] = [
-        figures.picture(figure) for figure in result.details["sensitivity"] if figure["panels"]
+        figures.picture(figure, "sensitivity_cycle")
+        for figure in result.details["sensitivity"]
+        if figure["panels"]
     ]
     return [
         *([about["advice"]] if about["advice"] else []),
-        Picture("", baseline, images),
+        Picture("", baseline, plots),
         Folded(
             "Tables: steps, other formulas, the posterior and Sobol indices",
             [table for table in tables if table.records],
@@ -68,7 +74,7 @@ def sensitivity_blocks(result: Result) -> list[Block]:
     ]
 
 
-def _tornado(title: str, rows: pd.DataFrame, quantity: str) -> Image:
+def _tornado(title: str, rows: pd.DataFrame, quantity: str, sheet: Sheet) -> str:
     changes = rows.pivot_table("trimmed_mean_change", "input", "change", "first", sort=False)
     # The lower end comes first, whichever of the two the first input has.
     changes = changes[sorted(changes, key=lambda end: end != "low" and not end.startswith("-"))]
@@ -77,7 +83,7 @@ def _tornado(title: str, rows: pd.DataFrame, quantity: str) -> Image:
     ]
     names = [name if len(name) <= 24 else f"{name[:23]}…" for name in changes.index]
     left = 0.25 + 0.078 * max(map(len, names))
-    drawing, axes = canvas.sheet(0.3 * max(len(names), 2), left=max(left, 0.85), top=0.55)
+    axes = sheet(0.3 * max(len(names), 2), left=max(left, 0.85), top=0.55)
     lines = np.arange(len(names))
     sides = zip(changes, (-0.19, 0.19), (canvas.ORANGE, canvas.BLUE), strict=False)
     for change, shift, colour in sides:
@@ -91,7 +97,7 @@ def _tornado(title: str, rows: pd.DataFrame, quantity: str) -> Image:
     axes.set_title(title, loc="left", y=1, pad=19)
     canvas.legend_above(axes, 2)
     order = ", ".join(names)
-    return canvas.image(drawing, f"Tornado chart of {title}. Largest effect first: {order}.")
+    return f"Tornado chart of {title}. Largest effect first: {order}."
 
 
 def _step(change: str) -> str:

@@ -1,11 +1,14 @@
 """The constants refitted on parts of the record: by season, by wind sector, by alternate weeks."""
 
+from functools import partial
+
 import numpy as np
 
 from fitflux.evaluation.records import Part, PartEstimate, Split
 from fitflux.models.diagnostics import Table
 from fitflux.report import canvas
-from fitflux.report.blocks import Block, Folded, Image, Picture
+from fitflux.report.blocks import Block, Folded, Picture
+from fitflux.report.canvas import Plot, Sheet
 from fitflux.report.numbers import is_finite, number, supported, with_unit
 from fitflux.study.constants import common_estimates
 from fitflux.study.result import Result
@@ -30,9 +33,10 @@ def split_blocks(result: Result) -> list[Block]:
         if result.study.validation.splits:
             return ["The record is too short to be split by season, wind sector or week."]
         return ["The record was not split, because [validation] splits is off."]
-    with canvas.styled():
-        images = [_forest(name, p, splits) for name, p in parameters.items()]
-    blocks: list[Block] = [Picture("", _CAPTION, images)]
+    plots = [
+        Plot(f"splits {name}", partial(_forest, name, p, splits)) for name, p in parameters.items()
+    ]
+    blocks: list[Block] = [Picture("", _CAPTION, plots)]
     if grouped := list(summary.get("groups", {})):
         blocks.append(
             f"The groups of {', '.join(grouped)} keep their distances: their mean is shown."
@@ -56,9 +60,9 @@ def _chance(p: float | None) -> str:
     return "p < 0.001" if p is not None and p < 0.001 else f"p = {number(p, 2)}"
 
 
-def _forest(name: str, parameter: Estimate, splits: dict[str, Split]) -> Image:
+def _forest(name: str, parameter: Estimate, splits: dict[str, Split], sheet: Sheet) -> str:
     lines = sum(len(split["parts"]) + 1.4 for split in splits.values())
-    drawing, axes = canvas.sheet(0.17 * lines, left=1.05, top=0.3)
+    axes = sheet(0.17 * lines, left=1.05, top=0.3)
     axes.axvspan(parameter["low"], parameter["high"], color=canvas.BLUE, alpha=0.18, lw=0)
     beside, line, points = axes.get_yaxis_transform(), 0.0, []
     for division, split in splits.items():
@@ -77,7 +81,7 @@ def _forest(name: str, parameter: Estimate, splits: dict[str, Split]) -> Image:
     axes.locator_params("x", nbins=6, steps=[1, 2, 5])
     caveat = "" if parameter["verdict"] == "identified" else f" ({parameter['verdict']})"
     axes.set_title(name + caveat, loc="left")
-    return canvas.image(drawing, f"{name} with its 90 % interval, by {', '.join(splits)}.")
+    return f"{name} with its 90 % interval, by {', '.join(splits)}."
 
 
 def _table(division: str, split: Split, parameters: dict[str, Estimate]) -> Table:

@@ -6,7 +6,7 @@ from typing import Any
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
-from fitflux.report import numbers
+from fitflux.report import canvas, numbers
 
 # A number that is already text, with perhaps a unit or the other end of an interval after it.
 _STARTS_AS_A_NUMBER = re.compile(rf"[<>≤≥]? ?[+−-]?\d|{numbers.MISSING}$")
@@ -14,7 +14,8 @@ _STARTS_AS_A_NUMBER = re.compile(rf"[<>≤≥]? ?[+−-]?\d|{numbers.MISSING}$")
 
 def render_template(name: str, **context: Any) -> str:
     """Everything in ``context`` is escaped, so a user's text stays text."""
-    return _environment().get_template(name).render(**context)
+    with canvas.styled():
+        return _environment().get_template(name).render(**context)
 
 
 def _columns(records: list[dict[str, Any]]) -> dict[str, bool]:

@@ -10,6 +10,7 @@ from fitflux.arrays import Array
 from fitflux.evaluation.drift import moved_offsets
 from fitflux.models.base import Model
 from fitflux.models.parameter import Values
+from fitflux.plotting import Plotted
 from fitflux.prediction.budgets import budgets
 from fitflux.prediction.flux_rows import (
     SOURCES,
@@ -41,7 +42,7 @@ _NOTABLE_SHARE = 0.02
 
 
 @dataclass(frozen=True)
-class Applied:
+class Applied(Plotted):
     """What `Result.apply` returns. docs/apply.md explains each column.
 
     Attributes
@@ -52,11 +53,16 @@ class Applied:
         Totals for the whole record, each month and each day, with their intervals and unit.
     notes : list of str
         What a user should know of both.
+    label : str
+        The flux's name and unit, for an axis.
     """
+
+    _page = "fitflux.report.applied"
 
     fluxes: pd.DataFrame
     budgets: pd.DataFrame
     notes: list[str]
+    label: str = "flux"
 
 
 def apply(
@@ -116,7 +122,8 @@ def apply(
         scalar, rows, fluxes, flags != "", learnt, predictor.measured, paths, conversion
     )
     frame = pd.DataFrame(columns, index=pd.DatetimeIndex(rows[TIME], name=TIME))
-    return Applied(frame[given], totals if scalar.adds_up else as_means(totals), notes)
+    label = f"{model.flux_column} ({model.flux_unit})"
+    return Applied(frame[given], totals if scalar.adds_up else as_means(totals), notes, label)
 
 
 def _group_notes(model: Model, rows: Rows) -> list[str]:

@@ -2,6 +2,7 @@
 
 import html
 from dataclasses import dataclass, field, replace
+from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -14,6 +15,7 @@ from fitflux.errors import InputError
 from fitflux.inference import arviz_bridge
 from fitflux.inference.groups.model import grouped
 from fitflux.inference.space import Space
+from fitflux.plotting import Plotted
 from fitflux.study.config.sections import Data
 from fitflux.study.config.spec import Study
 from fitflux.study.groups import drawn_values, with_groups
@@ -35,7 +37,7 @@ def some_draws(draws: Array, count: int = 64) -> Array:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Result:
+class Result(Plotted):
     """A finished calibration: what `fit` and `load` return.
 
     docs/results.md explains every field and column.
@@ -64,6 +66,8 @@ class Result:
     >>> applied.budgets.loc[0, ["period", "unit"]].tolist()
     ['total', 'MJ m⁻²']
     """
+
+    _page = "fitflux.report.page"
 
     summary: Summary
     study: Study
@@ -130,6 +134,17 @@ class Result:
         from fitflux.study.arviz_groups import arviz_groups
 
         return arviz_bridge.from_groups(arviz_groups(self))
+
+    def methods(self) -> Any:
+        """Say what was done to this record, for the methods section of a paper.
+
+        Returns
+        -------
+        str
+            A paragraph, and then its references. It has each as an attribute too: ``paragraph``,
+            ``references`` (a list) and ``bibtex``.
+        """
+        return import_module("fitflux.report.methods").methods(self)
 
     def points(self) -> Array:
         """All the draws as (draws, parameters), in the order of ``parameters``."""

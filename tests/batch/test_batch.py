@@ -26,7 +26,7 @@ from fitflux.batch.grid import read_grid
 from fitflux.batch.members import members
 from fitflux.models.flux_variance import FluxVariance, FluxVarianceOptions
 from fitflux.models.registry import FAMILIES
-from fitflux.report import canvas, forest
+from fitflux.report import forest
 from fitflux.study.store.folder import claimed
 
 PATIENCE = 180
@@ -354,12 +354,12 @@ def test_the_forest_plot_shows_what_is_not_known(monkeypatch):
     table = pd.DataFrame(
         [common | c | {"low": n, "median": n + 1, "high": n + 2} for n, c in enumerate(cases)]
     )
-    drawn, image = [], canvas.image
-    monkeypatch.setattr(canvas, "image", lambda f, alt: drawn.append(f.axes[0]) or image(f, alt))
     monkeypatch.setattr(forest, "_ROWS_IN_AN_IMAGE", 4)
     assert "<b>" not in forest.render(table)
 
-    first, second = drawn
+    batch = fitflux.Batch(Path(), table, [])
+    assert batch.plots == ["forest_a", "forest_a_2"]
+    first, second = (batch.plot(name).axes[0] for name in batch.plots)
     assert first.get_xlim() == second.get_xlim()
     dots = [line for line in first.lines if line.get_marker() == "o"]
     assert [(*dot.get_xydata()[0], dot.get_mfc() == "white") for dot in dots] == [

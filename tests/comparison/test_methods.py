@@ -56,6 +56,8 @@ def test_a_gradient_study_finds_the_levels_for_the_other_methods(table):
 
 def test_cycles_go_by_the_middle_of_the_period(table):
     comparison = fitflux.compare(study(), data=table)
+    drawn = comparison.plot(comparison.plots[0]).axes[0].lines[0].get_xdata()
+    assert list(drawn) == list(comparison.daily.index + 0.5)
     assert comparison.daily.loc[[0, 23], "eddy_covariance"].tolist() == approx([0.11, 1.03])
     assert comparison.monthly["rows"].to_dict() == {6: 240, 7: 240}
 

@@ -24,6 +24,8 @@ def test_each_window_is_fitted_alone_and_scored_on_the_rest(tmp_path):
     widths = 3.29 * 10 / (100 / 12**0.5) / np.sqrt([336, 672])
     assert table["slope_width"].to_numpy() == approx(widths, rel=0.15)
     assert table["total_error"].tolist() == approx([40, 50], abs=2)
+    (line,) = found.plot("weeks_error_of_the_total").axes[0].lines
+    assert line.get_ydata() == approx(table["total_error"].to_numpy())
     assert found.advice in (tmp_path / "report.html").read_text(encoding="utf-8")
 
 

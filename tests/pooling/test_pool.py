@@ -65,6 +65,12 @@ def test_a_pool_is_centred_on_its_sites_and_leaves_out_the_offset(folder):
     assert "a new site" in (folder / "report.html").read_text(encoding="utf-8")
 
 
+def test_a_pool_draws_each_constant():
+    pooled = fitflux.pool(sites()[:3])
+    assert pooled.plots == ["forest_alpha", "forest_beta"]
+    assert "a new site" in [text.get_text() for text in pooled.plot("forest_beta").axes[0].texts]
+
+
 def test_a_sites_own_prior_is_not_counted_again():
     """The posterior N(6, 0.1²) under the prior N(5, 0.2²) is from the likelihood N(19/3, 1/75)."""
     result = site(0, 0.7, 6.0, parameters={"beta": {"mean": 5.0, "sd": 0.2}})
@@ -128,6 +134,8 @@ def test_the_pool_is_the_prior_and_the_result_keeps_it(folder, tmp_path):
     result = fitflux.load(tmp_path / "result")
     assert fitflux.Study.load(tmp_path / "result/study.toml").priors == study.priors
     assert any("disagrees with the pooled prior on alpha" in w for w in result.summary["warnings"])
+    assert "The prior of alpha and beta was what a hierarchical" in result.methods()
+    assert "the_pooled_prior_and_the_posterior_alpha" in result.plots
     assert "The pooled prior" in (tmp_path / "result/report.html").read_text(encoding="utf-8")
 
 

@@ -1,3 +1,5 @@
+from functools import partial
+
 import matplotlib
 import numpy as np
 import pandas as pd
@@ -7,7 +9,7 @@ from report_pages import drawn_text
 from fitflux.models.diagnostics import Figure, Panel, Series
 from fitflux.report import canvas
 from fitflux.report.figures import picture
-from fitflux.report.pairs import pairs_image
+from fitflux.report.pairs import draw_pairs
 from fitflux.report.residuals import autocorrelation
 from fitflux.study.store.serialise import serialise
 
@@ -20,8 +22,13 @@ def figure(*series, label="y (m)", log_y=False, panels=1):
     )
 
 
+def image_of(drawn):
+    with canvas.styled():
+        return picture(drawn).plots[0].image()
+
+
 def text_of(drawn):
-    return drawn_text(picture(drawn).images[0].uri)
+    return drawn_text(image_of(drawn).uri)
 
 
 def test_dollars_and_underscores_stay_text():
@@ -42,10 +49,10 @@ def test_a_panel_with_nothing_to_show_says_so(y):
 
 def test_the_users_settings_neither_change_the_figure_nor_are_changed():
     drawn = figure(Series("a", "fitted", X, X, X - 1, X + 1))
-    usual = picture(drawn)
+    usual = image_of(drawn)
     with matplotlib.rc_context({"text.usetex": True, "axes.facecolor": "black", "font.size": 30}):
         before = matplotlib.rcParams.copy()
-        assert picture(drawn) == usual
+        assert image_of(drawn) == usual
         assert dict.items(matplotlib.rcParams) == dict.items(before)
 
 
@@ -55,7 +62,9 @@ def test_pairs_name_every_constant(count):
     points = np.random.default_rng(0).normal(size=(500, count))
     points[:, -1] = -points[:, 0]
     with canvas.styled():
-        text = drawn_text(pairs_image(points, names, ["m"] * count).uri)
+        text = drawn_text(
+            canvas.Plot("", partial(draw_pairs, points, names, ["m"] * count)).image().uri
+        )
     assert set(names) <= set(text)
     assert text.count("−1.00") == (count > 1)
 

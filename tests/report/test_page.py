@@ -25,7 +25,8 @@ def assert_clean(page):
 def test_the_verdict_and_constants_come_first(gradient_result, gradient_page):
     assert re.findall('<section id="(.*?)"', gradient_page) == [
         "constants", "checklist", "model", "skill", "fluxes", "residuals", "offsets", "splits",
-        "errors", "sensitivity", "profiles", "posterior", "dropped", "notes", "provenance",
+        "errors", "sensitivity", "profiles", "posterior", "dropped", "notes", "methods",
+        "provenance",
     ]  # fmt: skip
     opening = words(gradient_page.partition("<main>")[2].partition("<section")[0])
     assert gradient_result.summary["verdict"]["headline"] in opening
@@ -144,5 +145,5 @@ def test_no_row_gives_a_flux(gradient_result):
 def test_changes_from_a_baseline_of_zero_are_left_blank(gradient_result):
     table = gradient_result.sensitivity.assign(median_change=np.inf, trimmed_mean_change=np.nan)
     _, charts, tables, _ = sensitivity_blocks(edited(gradient_result, sensitivity=table))
-    assert charts.images == []
+    assert charts.plots == []
     assert {record["Change in the median (%)"] for record in tables.blocks[0].records} == {"–"}

@@ -13,11 +13,13 @@ from fitflux.models.base import Model, Needs, Outline, Response
 from fitflux.models.big_leaf import bucket, figures, measured_stomata, residuals
 from fitflux.models.big_leaf.defaults import data_options, outline
 from fitflux.models.big_leaf.exchange import Exchange
+from fitflux.models.big_leaf.methods_text import methods_text
 from fitflux.models.big_leaf.options import BigLeafOptions
 from fitflux.models.big_leaf.surface import Surface
 from fitflux.models.big_leaf.wetness import RAINED_ON, leaf_wetness
 from fitflux.models.diagnostics import Figure, Fitted, Table
 from fitflux.models.parameter import Parameter, Values
+from fitflux.models.references import Reference
 from fitflux.models.scenario import Scenario
 from fitflux.physics import canopy
 from fitflux.physics.stability import FUNCTION_SETS
@@ -219,6 +221,9 @@ class BigLeaf(Model):
         heights = ("measurement_height", "displacement", "roughness")
         lai = ("lai",) * ("LAI" in self.needs().drivers)
         return (*lai, *heights * self.exchange.transport.needs_heights)
+
+    def methods_text(self) -> tuple[str, list[Reference]]:
+        return methods_text(self.options, self.exchange, self.site.land_cover)
 
     def notes(self, rows: Rows) -> list[str]:
         return self.exchange.notes(rows)

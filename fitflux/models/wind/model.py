@@ -17,6 +17,7 @@ from fitflux.models.diagnostics import Figure, Fitted, Table
 from fitflux.models.lengths import Length
 from fitflux.models.parameter import Parameter, Values
 from fitflux.models.profile_method import FunctionSet, Heights
+from fitflux.models.references import FUNCTION_SOURCES, Reference, cited
 from fitflux.models.scenario import Scenario
 from fitflux.physics import wind
 from fitflux.physics.stability import FUNCTION_SETS
@@ -259,6 +260,15 @@ class WindProfile(Model):
 
     def site_inputs(self) -> tuple[str, ...]:
         return () if self.heights else ("measurement_height",)
+
+    def methods_text(self) -> tuple[str, list[Reference]]:
+        sources = FUNCTION_SOURCES[self.options.functions]
+        levels = ", ".join(f"{z:g}" for z in self.heights)
+        return (
+            f"The logarithmic wind profile, corrected for stability ({cited(*sources)}), was "
+            f"fitted to the wind speed{f' at {levels} m' if levels else ''}, as a function of the "
+            "measured u* and Obukhov length."
+        ), sources
 
     def notes(self, rows: Rows) -> list[str]:
         notes, geometry = [], Geometry(self.site, rows)

@@ -13,6 +13,7 @@ from fitflux.models.big_leaf.land_cover import LAND_COVERS, UNSTATED, Jarvis
 from fitflux.models.big_leaf.options import BigLeafOptions
 from fitflux.models.big_leaf.surface import OpenStomata, Weather
 from fitflux.models.parameter import Parameter, Values
+from fitflux.models.references import Reference
 from fitflux.physics import canopy, light
 from fitflux.physics.gases import Gas
 from fitflux.tower.site import Site
@@ -33,6 +34,7 @@ class Scheme(ABC):
     """The paths into a canopy for one gas, or with no ``gas`` its stomata for water vapour."""
 
     title: ClassVar[str]
+    source: ClassVar[Reference]
     # The light on sunlit and shaded leaves; None for stomata that need neither sun nor leaf area.
     default_leaves: ClassVar[str | None]
     # The least and the greatest Rc (s m⁻¹), where the scheme sets them.

@@ -18,6 +18,7 @@ from fitflux.models.big_leaf.schemes.base import (
 )
 from fitflux.models.big_leaf.surface import Weather
 from fitflux.models.parameter import Parameter, Values
+from fitflux.models.references import DUYZER
 from fitflux.physics import canopy, wesely
 from fitflux.physics.gases import GASES
 from fitflux.tower.site import Site
@@ -53,6 +54,7 @@ def as_published(site: Site, options: BigLeafOptions) -> bool:
 
 class Duyzer(Scheme):
     title = "Duyzer and Weststrate's scheme"
+    source = DUYZER
     default_leaves = "duyzer"
 
     def check(self) -> None:

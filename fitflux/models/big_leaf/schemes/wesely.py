@@ -16,6 +16,7 @@ from fitflux.models.big_leaf.schemes.base import (
 )
 from fitflux.models.big_leaf.surface import OpenStomata, Weather
 from fitflux.models.parameter import Parameter, Values
+from fitflux.models.references import WESELY
 from fitflux.physics import wesely
 
 # Global radiation (W m⁻²) in r_dc, for a file with measured stomata and no radiometer.
@@ -31,6 +32,7 @@ class Wesely(Scheme):
     """
 
     title = "Wesely's scheme"
+    source = WESELY
     default_leaves = None
     limits = wesely.LEAST_RESISTANCE, wesely.GREATEST_RESISTANCE
 

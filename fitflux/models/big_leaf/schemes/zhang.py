@@ -14,6 +14,7 @@ from fitflux.models.big_leaf.schemes.base import (
 )
 from fitflux.models.big_leaf.surface import Weather
 from fitflux.models.parameter import Parameter, Values
+from fitflux.models.references import ZHANG
 from fitflux.physics import zhang
 
 
@@ -21,6 +22,7 @@ class Zhang(Scheme):
     """Rain changes the wet cuticle, and wetness the ground, in the literature's ratios."""
 
     title = "Zhang's scheme"
+    source = ZHANG
     default_leaves = "zhang"
     limits = zhang.LEAST_RESISTANCE, np.inf
 
