@@ -26,6 +26,9 @@ from fitflux.tower.rows import TIME, Rows, take
 _SEARCH_ROWS = 1200
 # A second optimum this far below the best, in adjusted log density, holds no posterior mass.
 _NEGLIGIBLE = 12.0
+# Regression calibration is an approximation: on simulated towers it errs by about this share of
+# what it corrects. That error does not shrink as the record grows.
+_CORRECTION_SD = 0.1
 
 
 @dataclass(frozen=True)
@@ -93,9 +96,8 @@ def calibrate(
     )
 
     blocks = Blocks.covering(likelihood.rows[TIME], settings.block_days)
-    posterior = Posterior(
-        fit.likelihood, fit.centre, _sandwich_adjustment(fit, blocks, settings.persist)
-    )
+    adjustment = _sandwich_adjustment(fit, uncorrected.centre, blocks, settings.persist)
+    posterior = Posterior(fit.likelihood, fit.centre, adjustment)
     modes = distinct(
         fit.likelihood, np.array([fit.centre, *(optimise(fit.likelihood, x, 0.05) for x in others)])
     )
@@ -142,7 +144,9 @@ def _other_optima(best: Fit, seed: int) -> Array:
     return distinct(full, np.array([best.centre, *new]))
 
 
-def _sandwich_adjustment(fit: Fit, blocks: Blocks, persist: bool) -> SandwichAdjustment:
+def _sandwich_adjustment(
+    fit: Fit, uncorrected: Array, blocks: Blocks, persist: bool
+) -> SandwichAdjustment:
     parts, prior = fit.linearised()
     joint = sandwich.curvature(parts, prior)
     variance = joint - prior
@@ -162,6 +166,6 @@ def _sandwich_adjustment(fit: Fit, blocks: Blocks, persist: bool) -> SandwichAdj
     own = len(fit.centre)
     variance[own:, own:] += prior[own:, own:]
     carried = joint[:own, :own] @ np.linalg.inv(joint)[:own]
-    return SandwichAdjustment(
-        parts, joint[:own, :own], carried @ variance @ carried.T, prior[:own, :own]
-    )
+    inexact = _CORRECTION_SD * joint[:own, :own] @ (fit.centre - uncorrected)
+    variance = carried @ variance @ carried.T + np.outer(inexact, inexact)
+    return SandwichAdjustment(parts, joint[:own, :own], variance, prior[:own, :own])
