@@ -28,6 +28,8 @@ if TYPE_CHECKING:
     from fitflux.study.applying import Applied
 
 FORMAT_VERSION = 2
+# Of the gross flux.
+_NOTABLE_BIAS = 0.1
 _SHOWN = ["median", "low", "high", "literature", "unit", "verdict"]
 
 
@@ -239,6 +241,14 @@ class Result(Plotted):
         verdict, clock, cautions = self.summary["verdict"], self._data.time, []
         if verdict["level"] == "poor":
             cautions.append(f"The calibration's verdict: {verdict['headline']} {verdict['text']}")
+        both = self.predictions[["flux", "measured"]].dropna()
+        bias = (both["flux"] - both["measured"]).sum() / (both["measured"].abs().sum() + 1e-300)
+        if abs(bias) > _NOTABLE_BIAS:
+            cautions.append(
+                f"Over its own record, this calibration's total lay {100 * abs(bias):.0f} % of the "
+                f"gross flux {'above' if bias > 0 else 'below'} the measured one, upward being "
+                "positive. Expect the same here; the budgets' intervals allow for it."
+            )
         if self.screened_rows is None:
             cautions.append(
                 "This result kept only the rows that were fitted, and little of their weather. Fit "

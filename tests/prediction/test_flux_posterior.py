@@ -8,6 +8,7 @@ import pytest
 from made_towers import QUICK, fitted
 from pytest import approx
 from scipy import integrate, stats
+from toy_models import LINE, line_data, study
 
 import fitflux
 from fitflux.prediction import flux_posterior
@@ -169,10 +170,21 @@ def test_no_total_of_evaporation_is_negative_however_poor_the_fit():
 
 def test_cross_validation_gives_what_apply_would():
     made = tower(1, days=14)
-    study = made.study.updated(**QUICK).updated(validation={"folds": 2}, sampler={"max_steps": 400})
-    found = fitflux.fit(study, data=made.table).predictions
+    folded = made.study.updated(**QUICK).updated(
+        validation={"folds": 2}, sampler={"max_steps": 400}
+    )
+    found = fitflux.fit(folded, data=made.table).predictions
     used = found.index[found.used]
     later = found.index > used[len(used) // 2].floor("D")
-    applied = fitflux.fit(study, data=made.table[~later]).predict(made.table[later])
+    applied = fitflux.fit(folded, data=made.table[~later]).predict(made.table[later])
     difference = (found.flux_cross_validated[later] - applied.flux).abs().mean()
     assert difference < 0.02 * (applied.flux_high - applied.flux_low).mean()
+
+
+def test_a_total_that_was_biased_in_the_calibration_is_warned_of():
+    """Every tenth row is six times as large, which a robust fit passes over: it misses a third."""
+    data = line_data(0, sd=1)
+    data.iloc[::10, data.columns.get_loc("H")] *= 6
+    notes = fitflux.fit(study(LINE, **QUICK), data=data).apply(data).notes
+    (note,) = (note for note in notes if "of the gross flux below the measured" in note)
+    assert int(note.split("lay ")[1].split()[0]) == approx(33, abs=4)
