@@ -30,6 +30,10 @@ class AbsentColumnError(InputError):
         return self.message
 
 
+class NeededColumnError(AbsentColumnError):
+    """The table lacks the column ``name``, which a model or a screen needs."""
+
+
 def did_you_mean(word: str, known: Iterable[str]) -> str:
     """A sentence naming the near matches of a word, with a leading space; empty if none is near."""
     by_folded = {str(name).casefold(): str(name) for name in known}

@@ -40,7 +40,11 @@ def column_specs(columns: Columns | None) -> dict[str, ColumnSpec]:
 
 def table_specs(columns: Columns | None) -> dict[str, ColumnSpec]:
     """As `column_specs`, for entries that are columns of the tower table."""
-    specs = {table_name(name, {}) or name: spec for name, spec in column_specs(columns).items()}
+    specs = {
+        # An entry that only repeats a name asks for the file's column as it is.
+        name if spec == ColumnSpec(column=name) else table_name(name, {}) or name: spec
+        for name, spec in column_specs(columns).items()
+    }
     for name, spec in specs.items():
         if spec.unit and variable_of(name) is None:
             raise InputError(

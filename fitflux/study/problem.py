@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from fitflux.arrays import Array
-from fitflux.errors import InputError
+from fitflux.errors import InputError, NeededColumnError
 from fitflux.inference.groups.model import grouped
 from fitflux.inference.groups.space import GroupedSpace
 from fitflux.inference.space import Space
@@ -30,6 +30,7 @@ from fitflux.tower.geometry import check_columns, check_levels, geometry_notes
 from fitflux.tower.lookalikes import idle_screen_warnings
 from fitflux.tower.rows import TIME, MaskableRows, Rows, random_error_column, take
 from fitflux.tower.screens import Rule
+from fitflux.tower.variables import variable_of
 
 if TYPE_CHECKING:
     import lmfit
@@ -201,26 +202,46 @@ def prepare(study: Study, data: Any = None, *, need_flux: bool = True) -> Proble
     Without ``need_flux`` a table that has no measured flux will do, though it cannot be fitted.
     """
     with blaming(study.source):
-        model = study.build_model()
-        varying = set(build_space(study, model).names)
-        table = _table(study, model, data)
-        check_columns(study.site, table)
-        check_levels(study.site, table)
-        model = model.adapted(table, varying)
-        refuse_an_unlike_pool(study, model)
-        space, rules = build_space(study, model), screen_rules(study, model)
-        with_flux = need_flux or DerivedColumns(table, model.site).finds(model.flux_column)
-        preset = study.screen.from_preset(model.scalar)
-        rules = screens.available(rules, preset, DerivedColumns(table, model.site))
-        derived, required = _required_columns(model, rules, table, with_flux)
-        rows, weather_notes = with_weather(derived.rows, table, model)
-        found = _checked(table, study, derived.sources)
-        undefined = undefined_rows(model, space, rows) if with_flux else []
-        undefined += without_a_group(study, space, rows) if with_flux else []
-        reasons, eligible = sort_rows(study, model, rows, required, rules, undefined)
+        while True:
+            try:
+                return _prepared(study, data, need_flux)
+            except NeededColumnError as needed:
+                study = _keeping(study, data, needed)
 
-        used = take(rows, reasons == "")
-        fitted = with_groups(study, space, used) if with_flux else space
+
+def _keeping(study: Study, data: Any, needed: NeededColumnError) -> Study:
+    """A study may name a column as its file does, though the reader now knows and renames it."""
+    if needed.name in study.data.columns or variable_of(needed.name):
+        raise needed
+    kept = study.updated(data={"columns": {needed.name: needed.name}})
+    try:
+        kept.data.read(data, kept.site)
+    except InputError:
+        raise needed from None
+    return kept
+
+
+def _prepared(study: Study, data: Any, need_flux: bool) -> Problem:
+    model = study.build_model()
+    varying = set(build_space(study, model).names)
+    table = _table(study, model, data)
+    check_columns(study.site, table)
+    check_levels(study.site, table)
+    model = model.adapted(table, varying)
+    refuse_an_unlike_pool(study, model)
+    space, rules = build_space(study, model), screen_rules(study, model)
+    with_flux = need_flux or DerivedColumns(table, model.site).finds(model.flux_column)
+    preset = study.screen.from_preset(model.scalar)
+    rules = screens.available(rules, preset, DerivedColumns(table, model.site))
+    derived, required = _required_columns(model, rules, table, with_flux)
+    rows, weather_notes = with_weather(derived.rows, table, model)
+    found = _checked(table, study, derived.sources)
+    undefined = undefined_rows(model, space, rows) if with_flux else []
+    undefined += without_a_group(study, space, rows) if with_flux else []
+    reasons, eligible = sort_rows(study, model, rows, required, rules, undefined)
+
+    used = take(rows, reasons == "")
+    fitted = with_groups(study, space, used) if with_flux else space
 
     warnings = [f.message for f in found if _serious(f)]
     warnings += _screen_warnings(model, rules, used, reasons)

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from fitflux.arrays import Array
-from fitflux.errors import InputError, did_you_mean
+from fitflux.errors import InputError, NeededColumnError, did_you_mean
 from fitflux.physics import air
 from fitflux.physics.constants import ZERO_CELSIUS
 from fitflux.tower.geometry import changing_columns
@@ -97,7 +97,7 @@ class DerivedColumns:
             if name in (TIME, MIDDLE):
                 raise InputError(f"{name} is the clock, and {user} needs numbers. Name another.")
             if (values := self._gather(name, user)) is None:
-                raise InputError(self._absence(name, user))
+                raise NeededColumnError(name, self._absence(name, user))
             self.rows[name] = values
 
     def offer(self, columns: Iterable[str]) -> None:

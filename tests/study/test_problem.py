@@ -147,3 +147,12 @@ def test_a_saved_simulation_is_still_marked_as_one(table, tmp_path):
 def test_a_simulation_refuses_what_it_cannot_make(wrong):
     with pytest.raises(InputError, match=r"days|noise|alpha|no flux"):
         fitflux.simulate_tower(**{"days": 1} | wrong)
+
+
+def test_a_screen_may_name_a_column_as_its_file_does(table, tmp_path):
+    table.assign(WS2m=np.where(np.arange(len(table)) < 10, 9.0, table["WS"] / 9)).to_csv(
+        tmp_path / "t.csv"
+    )
+    assert "WS2m" not in fitflux.read(tmp_path / "t.csv")
+    study = simulated("gradient").study.updated(screen={"ranges": {"WS2m": [0, 5]}})
+    assert not fitflux.prepare(study, tmp_path / "t.csv").used[:10].any()

@@ -65,7 +65,9 @@ def measured_names(sheet: Sheet) -> dict[str, str]:
             continue
         flagged = [column for column in versions if sheet.has(f"{fold(column)}_qc")]
         if not flagged:
-            unflagged.append(versions[0])
+            # After a trace gas's name, _F is as likely to mean its flux.
+            if f"F{name}" not in VARIABLES:
+                unflagged.append(versions[0])
             continue
         # FLUXNET leaves a version empty where its method could not run.
         column = next((c for c in flagged if not np.isnan(sheet.numbers(c)).all()), flagged[0])
