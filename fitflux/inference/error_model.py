@@ -45,7 +45,7 @@ class ErrorModel:
     def total_loss(self, z: Array) -> Array:
         """``loss`` summed over the last axis. It overwrites z: this is the sampler's inner loop."""
         if self.distribution != "student":
-            return self.loss(z).sum(axis=-1)
+            return self.loss(z).sum(axis=-1, dtype=float)
         z *= z
         z *= 1 / self.nu
         z += 1
@@ -55,7 +55,8 @@ class ErrorModel:
         product = a * b
         product *= c
         product *= d
-        total = np.log(product, out=product).sum(axis=-1) + np.log(z[..., 4 * quarter :]).sum(-1)
+        total = np.log(product, out=product).sum(axis=-1, dtype=float)
+        total += np.log(z[..., 4 * quarter :]).sum(axis=-1)
         return 0.5 * (self.nu + 1) * total
 
     def weight(self, z: Array) -> Array:

@@ -15,6 +15,7 @@ from fitflux.inference.error_model import ErrorModel, fit_error_model
 from fitflux.inference.settings import ErrorSettings
 from fitflux.inference.space import Space
 from fitflux.models.base import Model
+from fitflux.models.parameter import Values
 from fitflux.tower.rows import TIME, Rows, take
 
 # Points are evaluated in groups of about this many values. In smaller groups threads queue for the
@@ -22,6 +23,8 @@ from fitflux.tower.rows import TIME, Rows, take
 _CACHE_VALUES = 200_000
 # However long the record, this many share the work that depends on the rows alone.
 _FEWEST_IN_A_GROUP = 4
+# NumPy copies arrays shorter than its buffer when it broadcasts. `np.errstate` restores the size.
+_BUFFER = 512
 _STEP = 1e-7
 
 
@@ -50,9 +53,17 @@ class Likelihood:
         self.shares = [1.0] * len(observed)
         self.errors: list[ErrorModel] = []
         self.inverse_scales: list[Array] = []
+        self.precision: type[np.floating] = np.float64
 
     def expected(self, box: Array) -> list[Array]:
         return self.model.expected(self.space.values_at(box), self.prepared)
+
+    def values(self, natural: Array) -> Values:
+        """The model's values at some points, in the precision of the rows."""
+        values = self.space.values(natural)
+        if self.precision is np.float64:
+            return values
+        return {name: self.precision(value) for name, value in values.items()}  # type: ignore[misc]
 
     def valid(self, box: Array) -> Array:
         """For each of (points, ndim), whether the model is defined there."""
@@ -112,45 +123,53 @@ class Likelihood:
         return self.evaluate(box)[0]
 
     def evaluate(self, box: Array, probes: list[Array] | None = None) -> tuple[Array, list[Array]]:
-        """The log-likelihood, and for each response's (n, k) probe a (points, k + 1) array.
+        """The log-likelihood, and for each response's (n, k) probe a (points, k) array.
 
-        That holds the product of z with each column of the probe, and lastly with itself.
+        A probe's last column is z at the peak. The array holds the product of the change in z with
+        each other column, and lastly with itself.
         """
         result = np.full(len(box), -np.inf)
-        products = [np.zeros((len(box), probe.shape[1] + 1)) for probe in probes or []]
+        products = [np.zeros((len(box), probe.shape[1])) for probe in probes or []]
         natural = self.space.to_natural(box)
         usable = np.flatnonzero(self.valid(box))
-        group = max(_FEWEST_IN_A_GROUP, _CACHE_VALUES // max(len(y) for y in self.observed))
         with np.errstate(all="ignore"):
-            for first in range(0, len(usable), group):
-                members = usable[first : first + group]
+            np.setbufsize(_BUFFER)
+            for members in self._groups(usable):
                 points = natural[members] if len(members) > 1 else natural[members[0]]
                 loss = np.zeros(1)
-                for i, m in enumerate(
-                    self.model.expected(self.space.values(points), self.prepared)
-                ):
+                for i, m in enumerate(self.model.expected(self.values(points), self.prepared)):
                     z = self.observed[i] - m
                     z *= self.inverse_scales[i]
                     if probes:
-                        products[i][members, :-1] = z @ probes[i]
-                        products[i][members, -1] = np.vecdot(z, z)
+                        change = z - probes[i][:, -1]
+                        products[i][members, :-1] = change @ probes[i][:, :-1]
+                        products[i][members, -1] = np.vecdot(change, change)
                     loss = loss + self.shares[i] * self.errors[i].total_loss(z)
                 result[members] = -loss
         return np.where(np.isnan(result), -np.inf, result), products
+
+    def _groups(self, positions: Array) -> list[Array]:
+        most = max(_FEWEST_IN_A_GROUP, _CACHE_VALUES // max(len(y) for y in self.observed))
+        return [positions[first : first + most] for first in range(0, len(positions), most)]
 
     def linearised(self, box: Array) -> list[Linearised]:
         """Each response near one point, by differences taken towards the inside of the box."""
         steps = np.where(box > 0.5, -_STEP, _STEP)
         steps = np.where(self.valid(box + np.diag(steps)), steps, -steps)
-        centre = self.expected(box)
-        moved = [self.expected(box + step) for step in np.diag(steps)]
+        points = np.vstack([box, box + np.diag(steps)])
+        expected = [np.empty((len(points), len(y))) for y in self.observed]
+        with np.errstate():
+            np.setbufsize(_BUFFER)
+            for members in self._groups(np.arange(len(points))):
+                for whole, part in zip(expected, self.expected(points[members]), strict=True):
+                    whole[members] = part
         result = []
         for i, response in enumerate(self.model.responses()):
-            weight = self.inverse_scales[i]
-            slopes = np.empty((len(box), len(weight)))
-            for axis, step in enumerate(steps):
-                slopes[axis] = (moved[axis][i] - centre[i]) * (weight / step)
-            z = (self.observed[i] - centre[i]) * weight
+            weight, centre, slopes = self.inverse_scales[i], expected[i][0], expected[i][1:]
+            slopes -= centre
+            slopes *= weight
+            slopes /= steps[:, None]
+            z = (self.observed[i] - centre) * weight
             result.append(
                 Linearised(
                     z, slopes, self.present[i], self.errors[i], response.timed, self.shares[i]

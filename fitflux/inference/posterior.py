@@ -40,6 +40,11 @@ class Posterior:
         return other
 
     @property
+    def is_pooled(self) -> bool:
+        """Whether the prior is no longer that under which the adjustment was made."""
+        return self.unpooled.space is not self.space
+
+    @property
     def optimum(self) -> Array:
         """The best point, in the parameters' own units."""
         return self.space.to_natural(self.centre)

@@ -36,7 +36,6 @@ class SandwichAdjustment:
         self.independent, self.adjusted = independent, (back / np.maximum(inflation, 1.0)) @ back.T
 
         self.probes = [np.vstack([part.slopes[:ndim], part.z]).T for part in parts]
-        self.at_peak = [part.z @ probe for part, probe in zip(parts, self.probes, strict=True)]
         self.weights = [information_of(part) if part.present.any() else 0.0 for part in parts]
         information = sum(
             w * probe[:, :-1].T @ probe[:, :-1]
@@ -47,9 +46,8 @@ class SandwichAdjustment:
     def factor(self, products: list[Array]) -> Array:
         """From what `Likelihood.evaluate` gives for ``probes``."""
         pull, size = np.zeros(1), np.zeros(1)
-        for weight, peak, product in zip(self.weights, self.at_peak, products, strict=True):
-            pull = pull + weight * (peak[:-1] - product[:, :-2])
-            size = size + weight * (product[:, -1] - 2 * product[:, -2] + peak[-1])
+        for weight, product in zip(self.weights, products, strict=True):
+            pull, size = pull - weight * product[:, :-1], size + weight * product[:, -1]
         # The straight move that would change the response most like this one, and what is left.
         move = pull @ self.to_move
         return self.factor_of(move, size - np.vecdot(move, pull))

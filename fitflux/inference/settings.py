@@ -9,6 +9,8 @@ from fitflux.inference.error_model import Distribution
 
 # In local standard time. A date means its first moment.
 Moment: TypeAlias = date | NaiveDatetime
+# What counts as converged.
+R_HAT_LIMIT, ESS_LIMIT = 1.01, 400
 
 
 class ErrorSettings(BaseModel):

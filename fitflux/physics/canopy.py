@@ -107,7 +107,7 @@ def vpd_factor(vpd: Numeric, b_vpd: Numeric) -> Numeric:
     ----------
     Duyzer and Weststrate 1995, section 2.2.
     """
-    return np.maximum(1 - 1e-3 * b_vpd * vpd, 0.0)
+    return np.clip(1 - 1e-3 * b_vpd * vpd, 0.0, np.inf)
 
 
 def temperature_factor(

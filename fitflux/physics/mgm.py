@@ -88,6 +88,9 @@ def beta_leaf_density(x: Numeric, p: Numeric, q: Numeric) -> Numeric:
     ----------
     The beta distribution, by definition.
     """
+    if np.all((x > 0) & (x < 1)):
+        # The logarithms then serve many shapes at once.
+        return np.exp((p - 1) * np.log(x) + (q - 1) * np.log1p(-x) - betaln(p, q))
     return np.exp(xlogy(p - 1, x) + xlogy(q - 1, 1 - x) - betaln(p, q))
 
 
@@ -293,7 +296,9 @@ def canopy_integral(
             split_wind = in_canopy_wind(split, 1.0, attenuation)
             path = path + (split - lower_over_h) * split_wind / stress_at_split
         integral = attenuation * unit * path / DIFFUSIVITY_RATIO
-    return integral if integral.ndim > 1 else float(integral[0])
+    # In the precision of the argument, so that single precision carries on into the rows.
+    precision = np.result_type(attenuation, 0.0)
+    return integral.astype(precision) if integral.ndim > 1 else float(integral[0])
 
 
 def canopy_integrals(

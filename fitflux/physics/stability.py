@@ -255,7 +255,7 @@ def wind_profile(
     top2, base2 = np.sqrt(1 - z_above_d * unstable), np.sqrt(1 - roughness * unstable)
     top, base = np.sqrt(top2), np.sqrt(base2)
     # Paulson's ψm at both heights, merged into one logarithm and one arctangent.
-    ratio = z_above_d / roughness * ((1 + base) / (1 + top)) ** 2 * (1 + base2) / (1 + top2)
+    ratio = z_above_d * ((1 + base) ** 2 * (1 + base2) / roughness) / ((1 + top) ** 2 * (1 + top2))
     angle = np.arctan((top - base) / (1 + top * base))
     integral = functions.stable_integral_m
     stable_term = integral(z_above_d * stable) - integral(roughness * stable)

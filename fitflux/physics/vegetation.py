@@ -6,6 +6,7 @@ from fitflux.arrays import Array, Numeric
 
 DAYS_IN_A_YEAR = 365.25
 PRIESTLEY_TAYLOR = 1.26
+_LOG_9 = float(np.log(9))
 
 
 def leaf_season(
@@ -43,8 +44,8 @@ def leaf_season(
     from_middle = day - (leaf_out + half)
     from_middle = from_middle - DAYS_IN_A_YEAR * np.rint(from_middle / DAYS_IN_A_YEAR)
     # σ(x) is (1 + tanh(x/2))/2, which cannot overflow.
-    rising = 1 + np.tanh((half + from_middle) * (np.log(9) / out_days))
-    return 0.25 * rising * (1 + np.tanh((half - from_middle) * (np.log(9) / fall_days)))
+    rising = 1 + np.tanh((half + from_middle) * (_LOG_9 / out_days))
+    return 0.25 * rising * (1 + np.tanh((half - from_middle) * (_LOG_9 / fall_days)))
 
 
 def water_stress(water: Numeric, wilting: Numeric, critical: Numeric) -> Numeric:

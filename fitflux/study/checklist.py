@@ -3,7 +3,7 @@
 import numpy as np
 
 from fitflux.evaluation.records import OffsetHistory, Skill, Split
-from fitflux.inference.sampling.sampler import ESS_LIMIT, R_HAT_LIMIT
+from fitflux.inference.settings import ESS_LIMIT, R_HAT_LIMIT
 from fitflux.study.constants import common_estimates
 from fitflux.study.summary import Check, Errors, Summary
 

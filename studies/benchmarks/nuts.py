@@ -42,7 +42,7 @@ def log_density(posterior):
     )
     others, dry_leaves, air = others[order], (~s.wet * s.lai)[order], s.air[order]
     observed, inverse_scale = likelihood.observed[0][order], likelihood.inverse_scales[0][order]
-    probe, peak = adjustment.probes[0][order], adjustment.at_peak[0]
+    slopes, at_peak = adjustment.probes[0][order, :-1], adjustment.probes[0][order, -1]
 
     def density(probits):
         warped = low + (high - low) * jax.scipy.special.ndtr(probits)
@@ -57,10 +57,10 @@ def log_density(posterior):
         z = (observed - 100 * total / (1 + total * air)) * inverse_scale
         unadjusted = -0.5 * (nu + 1) * jnp.log1p(z * z / nu).sum()
 
-        product, weight = z @ probe, adjustment.weights[0]
-        pull = weight * (peak[:-1] - product[:-1])
+        change, weight = z - at_peak, adjustment.weights[0]
+        pull = -weight * (change @ slopes)
         move = pull @ adjustment.to_move
-        rest = jnp.maximum(weight * (z @ z - 2 * product[-1] + peak[-1]) - move @ pull, 1e-12)
+        rest = jnp.maximum(weight * (change @ change) - move @ pull, 1e-12)
         factor = (move @ adjustment.adjusted @ move + rest / adjustment.typical) / (
             move @ adjustment.independent @ move + rest
         )

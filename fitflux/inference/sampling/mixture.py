@@ -26,7 +26,7 @@ class Mixture:
         self.freedom = freedom
         self.weights, self.means, self.scales = weights / weights.sum(), means, scales
         self._roots = np.linalg.cholesky(scales)
-        self._whiteners = np.linalg.inv(self._roots).transpose(0, 2, 1)
+        self._whiteners = np.linalg.inv(self._roots)
         log_volumes = np.log(np.diagonal(self._roots, axis1=1, axis2=2)).sum(axis=1)
         half = means.shape[1] / 2
         peak = gammaln(freedom / 2 + half) - gammaln(freedom / 2) - half * np.log(freedom)
@@ -34,14 +34,16 @@ class Mixture:
         self._edges = np.cumsum(self.weights)[:-1]
 
     def _distances(self, points: Array) -> Array:
-        white = (points - self.means[:, None]) @ self._whiteners
-        return np.einsum("kni,kni->kn", white, white)
+        # With the points on the last axis, NumPy's inner loops are long.
+        white = self._whiteners @ (np.ascontiguousarray(points.T) - self.means[..., None])
+        return np.einsum("kin,kin->kn", white, white)
 
     def log_density(self, points: Array) -> Array:
         """Up to a constant, at (points, ndim)."""
         power = 0.5 * (self.freedom + points.shape[1])
         terms = self._log_heights - power * np.log1p(self._distances(points) / self.freedom)
-        return np.logaddexp.reduce(terms, axis=0)
+        highest = terms.max(axis=0)
+        return highest + np.log(np.exp(terms - highest).sum(axis=0))
 
     def draw(self, count: int, random: Random) -> Array:
         component = np.searchsorted(self._edges, random.random(count))
@@ -95,7 +97,7 @@ class Mixture:
         whole = cls.of_clouds([points])
         if components == 1:
             return whole
-        white = (points - whole.means[0]) @ whole._whiteners[0]
+        white = (points - whole.means[0]) @ whole._whiteners[0].T
         seeds = white[:components]
         label = ((seeds**2).sum(axis=1)[:, None] - 2 * seeds @ white.T).argmin(axis=0)
         shares = (label == np.unique(label)[:, None]).astype(float)
@@ -103,8 +105,8 @@ class Mixture:
             shares = shares[shares.sum(axis=1) > min(3 * ndim, count / components / 2)]
             sizes = shares.sum(axis=1)
             means = shares @ points / sizes[:, None]
-            apart = points - means[:, None]
-            scatter = (apart * shares[..., None]).transpose(0, 2, 1) @ apart
+            apart = np.ascontiguousarray(points.T) - means[..., None]
+            scatter = (apart * shares[:, None]) @ apart.transpose(0, 2, 1)
             # A trace of the whole keeps a component from collapsing onto a stuck walker.
             scales = (scatter + 0.2 * whole.scales) / sizes[:, None, None]
             mixture = cls(sizes, means, scales)

@@ -55,8 +55,10 @@ class Proposal:
             )
         return points
 
-    def log_density(self, straight: Array) -> Array:
-        fallback = self.fallback.log_density(self.reparameterisation.inverse(straight))
+    def log_density(self, straight: Array, probits: Array | None = None) -> Array:
+        """``probits`` are the same points in the original coordinates, if those are known."""
+        probits = self.reparameterisation.inverse(straight) if probits is None else probits
+        fallback = self.fallback.log_density(probits)
         if self.mixture is None:
             return fallback
         main = self.mixture.log_density(straight)
@@ -79,12 +81,13 @@ class Proposal:
         return Proposal(self.fallback, fitted.joined(before, 0.4), reparameterisation)
 
 
-def learn(posterior: Posterior, modes: Array, rng: np.random.Generator) -> Proposal:
+def learn(surrogate: Surrogate, modes: Array, rng: np.random.Generator) -> Proposal:
     """The normal approximation at each mode if that will do; else a fit to the surrogate."""
+    posterior = surrogate.posterior
     near = Mixture.of_clouds([ndtri(posterior.scatter(mode, 1500, rng)) for mode in modes])
     anywhere = Mixture(np.ones(1), np.zeros((1, posterior.ndim)), np.eye(posterior.ndim)[None])
-    proposal, surrogate = Proposal(near.joined(anywhere, 0.01)), Surrogate(posterior, rng)
-    if posterior.unpooled is not posterior:
+    proposal = Proposal(near.joined(anywhere, 0.01))
+    if posterior.is_pooled:
         close = _close_to_normal(posterior, modes, anywhere, rng)
         if _good_share(close, surrogate, rng) > _GOOD_FOR_GROUPS:
             return close
@@ -183,21 +186,23 @@ class _Particles:
     def move(self, proposal: Proposal) -> None:
         """Metropolis jumps, until most points have left their copies."""
         shear, unmoved = proposal.reparameterisation, 1.0
+
+        def log_weights(straight: Array, points: Array, likelihood: Array) -> Array:
+            prior = in_probits(self.space.log_prior, points)
+            return self.power * likelihood + prior - proposal.log_density(straight, points)
+
+        held = log_weights(shear.forward(self.points), self.points, self.likelihood)
         for _ in range(4):
-            straight, hastings = proposal(shear.forward(self.points), self.rng)
+            straight = proposal.draw(_POINTS, self.rng)
             points = shear.inverse(straight)
             likelihood = self._likelihood(points)
-            priors = in_probits(self.space.log_prior, points) - in_probits(
-                self.space.log_prior, self.points
-            )
-            accepted = (
-                -self.rng.standard_exponential(_POINTS)
-                < self.power * (likelihood - self.likelihood) + priors + hastings
-            )
+            offered = log_weights(straight, points, likelihood)
+            accepted = -self.rng.standard_exponential(_POINTS) < offered - held
             self.points[accepted], self.likelihood[accepted] = (
                 points[accepted],
                 likelihood[accepted],
             )
+            held[accepted] = offered[accepted]
             unmoved *= 1 - accepted.mean()
             if unmoved < _UNMOVED:
                 return

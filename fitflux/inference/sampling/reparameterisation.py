@@ -26,7 +26,7 @@ class Reparameterisation:
     """Fitted to (draws, ndim) of probits. With no draws it changes nothing."""
 
     def __init__(self, draws: Array | None = None) -> None:
-        self._shears: list[tuple[int, Array, Array]] = []
+        self._shears: list[tuple[int, _Polynomial]] = []
         if draws is None:
             return
         # The model is smooth in its parameters, and so in the box, up to the very bounds.
@@ -47,29 +47,54 @@ class Reparameterisation:
                 _, straight = _regression(factors, line, draws[:, axis])
                 coefficients, curved = _regression(factors, curve, draws[:, axis])
                 if curved < _WORTHWHILE * straight:
-                    self._shears.append((axis, curve, coefficients))
+                    self._shears.append((axis, _Polynomial(curve, coefficients)))
 
     def _factors(self, points: Array) -> Array:
         """(ndim + 1, points). Far from the draws the polynomials are held level."""
         inside = np.clip((ndtr(points) - self._mean) / self._sd, *self._limits)
-        return np.vstack([inside.T, np.ones(len(points))])
+        factors = np.ones((points.shape[1] + 1, len(points)))
+        factors[:-1] = inside.T
+        return factors
 
     def forward(self, points: Array) -> Array:
-        straight = points.copy()
-        for axis, terms, coefficients in self._shears:
-            straight[:, axis] -= coefficients @ self._factors(points)[terms].prod(axis=1)
+        if not self._shears:
+            return points.copy()
+        straight, factors = points.copy(), self._factors(points)
+        for axis, polynomial in self._shears:
+            straight[:, axis] -= polynomial(factors)
         return straight
 
     def inverse(self, straight: Array) -> Array:
-        points = straight.copy()
-        for axis, terms, coefficients in self._shears:
-            points[:, axis] += coefficients @ self._factors(points)[terms].prod(axis=1)
+        if not self._shears:
+            return straight.copy()
+        points, factors = straight.copy(), self._factors(straight)
+        for axis, polynomial in self._shears:
+            points[:, axis] += polynomial(factors)
+            standard = (ndtr(points[:, axis]) - self._mean[axis]) / self._sd[axis]
+            factors[axis] = standard.clip(*self._limits[:, axis])
         return points
+
+
+class _Polynomial:
+    """Of up to the fourth degree, as a quadratic form in the products of two factors."""
+
+    def __init__(self, terms: Array, coefficients: Array) -> None:
+        terms = np.pad(terms, ((0, 0), (0, 4 - terms.shape[1])), constant_values=-1)
+        pairs, which = np.unique(terms.reshape(-1, 2), axis=0, return_inverse=True)
+        self._first, self._second = pairs.T
+        self._form = np.zeros((len(pairs), len(pairs)))
+        self._form[*which.reshape(-1, 2).T] = coefficients
+
+    def __call__(self, factors: Array) -> Array:
+        products = factors[self._first] * factors[self._second]
+        return np.asarray(np.einsum("in,in->n", self._form @ products, products))
 
 
 def _regression(factors: Array, terms: Array, target: Array) -> tuple[Array, float]:
     """Coefficients, and the variance that they leave."""
-    design = factors[terms].prod(axis=1)
+    design = factors[terms[:, 0]]
+    for column in terms.T[1:]:
+        design *= factors[column]
     gram = design @ design.T
     coefficients = np.linalg.solve(
         gram + 1e-7 * np.diag(np.diag(gram)) + 1e-12 * np.eye(len(gram)), design @ target

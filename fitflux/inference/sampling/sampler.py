@@ -18,12 +18,13 @@ from scipy.special import ndtr, ndtri
 from fitflux.arrays import Array
 from fitflux.inference import arviz_bridge
 from fitflux.inference.posterior import Posterior
+from fitflux.inference.sampling.precision import fastest
 from fitflux.inference.sampling.proposal import Proposal, in_probits, learn
-from fitflux.inference.settings import SamplerSettings
+from fitflux.inference.sampling.reparameterisation import Reparameterisation
+from fitflux.inference.sampling.screening import ScreenedJumps
+from fitflux.inference.sampling.surrogate import Surrogate
+from fitflux.inference.settings import ESS_LIMIT, R_HAT_LIMIT, SamplerSettings
 from fitflux.inference.stages import Stages, State, stream
-
-R_HAT_LIMIT = 1.01
-ESS_LIMIT = 400
 
 _BURN_IN = 8
 # Short strides free a walker from a narrow corner.
@@ -32,6 +33,8 @@ _SHORT_STRIDE = 0.2
 _REFIT_COSTS = (25.0, 60.0, 150.0, np.inf)
 # NumPy lets go of the interpreter only in long loops; on few rows threads just queue.
 _VALUES_FOR_THREADS = 2000
+# On fewer values the surrogate is not much cheaper than the posterior itself.
+_VALUES_TO_SCREEN = 2000
 # Jumps that are accepted this often need little help from differential evolution.
 _GOOD_ACCEPTANCE = 0.6
 # Between saves, so that an interrupted run loses little.
@@ -72,9 +75,10 @@ class _Ensembles:
     """Separate emcee ensembles that advance in rounds, each round under one proposal."""
 
     def __init__(
-        self, posterior: Posterior, start: Array, seed: int, stages: Stages, cores: int
+        self, surrogate: Surrogate, start: Array, seed: int, stages: Stages, cores: int
     ) -> None:
-        self.posterior, self.seed, self.stages, self.cores = posterior, seed, stages, cores
+        self.surrogate, self.posterior = surrogate, surrogate.posterior
+        self.seed, self.stages, self.cores = seed, stages, cores
         self.rounds = 0
         # The last round's paths (ensembles, steps, walkers, ndim), in probits.
         self.state: State = {"paths": start[:, None]}
@@ -89,7 +93,10 @@ class _Ensembles:
 
     def _every(self, proposal: Proposal, jumps: float, steps: int) -> State:
         numbers = range(len(self.state["paths"]))
-        one = partial(self._one, proposal, jumps, steps)
+        jump: Proposal | ScreenedJumps = proposal
+        if proposal.mixture is not None and self.posterior.likelihood.size >= _VALUES_TO_SCREEN:
+            jump = ScreenedJumps(proposal, self.surrogate, stream(self.seed, "screen", self.rounds))
+        one = partial(self._one, proposal.reparameterisation, jump, jumps, steps)
         if self.cores == 1 or self.posterior.likelihood.size < _VALUES_FOR_THREADS:
             done = list(map(one, numbers))
         else:
@@ -100,16 +107,21 @@ class _Ensembles:
                 pool.shutdown(wait=False, cancel_futures=True)
         return {key: np.array([part[key] for part in done]) for key in done[0]}
 
-    def _one(self, proposal: Proposal, jumps: float, steps: int, number: int) -> State:
-        shear = proposal.reparameterisation
-
+    def _one(
+        self,
+        shear: Reparameterisation,
+        jump: Proposal | ScreenedJumps,
+        jumps: float,
+        steps: int,
+        number: int,
+    ) -> State:
         def log_probability(straight: Array) -> Array:
             return in_probits(self.posterior.in_box, shear.inverse(straight))
 
         start = shear.forward(self.state["paths"][number, -1])
         strides = (emcee.moves.DEMove(), emcee.moves.DEMove(gamma0=_SHORT_STRIDE))
         moves = [
-            (emcee.moves.MHMove(proposal), jumps),
+            (emcee.moves.MHMove(jump), jumps),
             *((move, (1 - jumps) / 2) for move in strides),
         ]
         sampler = emcee.EnsembleSampler(*start.shape, log_probability, moves=moves, vectorize=True)
@@ -141,8 +153,11 @@ def sample(
     shortest = 16 if walkers == max(16, 4 * constants) else 8
     per_step = walkers * settings.ensembles
     start = _far_apart(posterior, modes, (settings.ensembles, walkers), rng)
-    ensembles = _Ensembles(posterior, start, settings.seed, stages, cores or available_cores())
-    proposal = learn(posterior, modes, rng)
+    fast = fastest(posterior, ndtr(start).reshape(-1, posterior.ndim))
+    ensembles = _Ensembles(
+        Surrogate(posterior, fast, rng), start, settings.seed, stages, cores or available_cores()
+    )
+    proposal = learn(ensembles.surrogate, modes, rng)
 
     stages.say("Warming up")
     warm_up = min(_BURN_IN, settings.max_steps // 2)

@@ -8,6 +8,7 @@ import numpy as np
 
 from fitflux.arrays import Array
 from fitflux.inference.posterior import Posterior
+from fitflux.inference.sampling.precision import single
 from fitflux.inference.sandwich import information_of
 from fitflux.tower.rows import TIME, take
 
@@ -20,8 +21,9 @@ _POINTS_AT_ONCE = 400
 class Surrogate:
     """Call it as `Posterior.in_box`."""
 
-    def __init__(self, posterior: Posterior, rng: np.random.Generator) -> None:
-        self.posterior, likelihood = posterior, posterior.likelihood
+    def __init__(self, posterior: Posterior, fast: Posterior, rng: np.random.Generator) -> None:
+        """``fast`` is the posterior as `fastest` gives it, and sets the precision."""
+        self.posterior, likelihood = fast, posterior.likelihood
         parts = likelihood.linearised(posterior.anchor)
         self._gradient = sum(part.slopes @ (part.errors.weight(part.z) * part.z) for part in parts)
 
@@ -32,7 +34,7 @@ class Surrogate:
             (((covariance @ p.slopes) * p.slopes).sum(axis=0) for p in parts if p.timed),
             np.zeros(count),
         )
-        most = max(_ROWS, _ROWS_FOR_EACH * posterior.ndim * (posterior.unpooled is not posterior))
+        most = max(_ROWS, _ROWS_FOR_EACH * posterior.ndim * posterior.is_pooled)
         chance = np.minimum(
             0.5 * most * (leverage / max(leverage.sum(), 1e-300) + 1 / max(count, 1)), 1.0
         )
@@ -48,15 +50,18 @@ class Surrogate:
             weights.append(inverse_scale[rows] * root)
             slopes.append(part.slopes[:, rows] * root)
         self._weights, self._slopes = weights, np.hstack(slopes)
+        if fast.likelihood.precision is np.float32:
+            self._prepared, self._weights = single(self._prepared), single(weights)
         self._to_move = np.linalg.inv(
             self._slopes @ self._slopes.T + posterior.space.prior_precision
         )
+        self._slopes = self._slopes.astype(fast.likelihood.precision)
         self._at_peak = self._responses(posterior.anchor[None])
 
     def _responses(self, box: Array) -> Array:
-        expected = self.posterior.likelihood.model.expected(
-            self.posterior.space.values_at(box), self._prepared
-        )
+        likelihood = self.posterior.likelihood
+        values = likelihood.values(likelihood.space.to_natural(box))
+        expected = likelihood.model.expected(values, self._prepared)
         return np.hstack(
             [
                 np.broadcast_to(m * w, (len(box), len(w)))
@@ -71,7 +76,7 @@ class Surrogate:
             members = valid[first : first + _POINTS_AT_ONCE]
             with np.errstate(all="ignore"):
                 change = self._responses(box[members]) - self._at_peak
-                pull = change @ self._slopes.T
+                pull = (change @ self._slopes.T).astype(float)
                 move = pull @ self._to_move
                 rest = np.vecdot(change, change) - np.vecdot(move, pull)
                 fall = (

@@ -1,10 +1,10 @@
 """Soil water from rain: buckets of several sizes, run day by day over the whole record."""
 
+from collections.abc import Callable
 from functools import cache
 
 import numpy as np
 import pandas as pd
-from scipy.interpolate import CubicSpline
 
 from fitflux.arrays import Array, Numeric
 from fitflux.errors import InputError
@@ -115,11 +115,14 @@ def _bridged(daily: Array, otherwise: float) -> Array:
 
 
 @cache
-def _weights() -> CubicSpline:
+def _weights() -> Callable[[Array], Array]:
+    from scipy.interpolate import CubicSpline  # slow to import
+
     return CubicSpline(np.log(SIZES), np.eye(len(SIZES)))
 
 
 def fullness(size: Numeric, of_each_size: Array) -> Array:
     """For a bucket of any size (mm), from the (sizes, days) of `SIZES`."""
     logarithm = np.log(size)
-    return np.asarray(_weights()(logarithm[:, 0] if np.ndim(size) else logarithm) @ of_each_size)
+    weights = _weights()(logarithm[:, 0] if np.ndim(size) else logarithm)
+    return np.asarray(weights.astype(of_each_size.dtype) @ of_each_size)

@@ -167,7 +167,7 @@ class Exchange:
             where_open = where_open * stomata.unblocked
         if len(stomata.rows) == count:
             return where_open
-        stomatal = np.zeros((*where_open.shape[:-1], count))
+        stomatal = np.zeros((*where_open.shape[:-1], count), where_open.dtype)
         stomatal[..., stomata.rows] = where_open
         return stomatal
 

@@ -8,8 +8,9 @@ from toy_models import LINE, RIDGE, TWO_MODES, line_data, study
 
 import fitflux
 from fitflux.inference.optimum import distinct, optimise
-from fitflux.inference.sampling import proposal
+from fitflux.inference.sampling import proposal, sampler
 from fitflux.inference.sampling.reparameterisation import Reparameterisation
+from fitflux.inference.sampling.screening import ScreenedJumps
 from fitflux.study.run import fit_constants
 
 PROBABILITIES = [0.05, 0.25, 0.5, 0.75, 0.95]
@@ -20,9 +21,9 @@ CASES = {
 }
 
 
-def fitted(case, **sampler):
+def fitted(case, **sampling):
     kind, parameters = CASES[case]
-    settings = study(kind, parameters=parameters, sampler={"ess": 4000} | sampler)
+    settings = study(kind, parameters=parameters, sampler={"ess": 4000} | sampling)
     problem = fitflux.prepare(settings, line_data(3, rows=240, sd=25))
     calibration, samples = fit_constants(problem)
     return calibration.posterior, problem.space.to_natural(samples.draws.reshape(-1, 2)), samples
@@ -56,6 +57,23 @@ TOLERANCE = 0.028
 @pytest.mark.parametrize("case", CASES)
 def test_draws_match_quadrature(case):
     posterior, draws, samples = fitted(case)
+    assert samples.converged
+    assert distance_from_quadrature(posterior, draws) < TOLERANCE
+
+
+@pytest.mark.parametrize("power", [1.0, 2.0])
+def test_screened_jumps_match_quadrature_even_if_the_surrogate_is_wrong(monkeypatch, power):
+    weights, calls = ScreenedJumps._weights, []
+
+    def raised(jumps, straight):
+        calls.append(1)
+        ratio, density = weights(jumps, straight)
+        return power * (ratio + density) - density, density
+
+    monkeypatch.setattr(sampler, "_VALUES_TO_SCREEN", 0)
+    monkeypatch.setattr(ScreenedJumps, "_weights", raised)
+    posterior, draws, samples = fitted("ridge")
+    assert calls
     assert samples.converged
     assert distance_from_quadrature(posterior, draws) < TOLERANCE
 
