@@ -1,5 +1,7 @@
 """The ``fitflux`` command: arguments in, messages out. Heavy imports wait until a command runs."""
 
+import atexit
+import gc
 import re
 import sys
 from pathlib import Path
@@ -395,6 +397,9 @@ def plan(study: StudyFile, out: OutFolder) -> None:
 
 def main() -> None:
     console.spell_what_cannot_be_shown()
+    # The libraries' modules are many objects and no garbage, yet each collection walks them all.
+    gc.set_threshold(200_000)
+    atexit.register(gc.freeze)
     try:
         app()
     except InputError as error:

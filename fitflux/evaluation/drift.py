@@ -9,7 +9,7 @@ from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
-from scipy import stats
+from scipy import special
 
 from fitflux.arrays import Array, Numeric
 from fitflux.evaluation.records import OffsetHistory, Step
@@ -224,7 +224,7 @@ def _reach(before: Daily, days: int, known_to: float, chance: float) -> float:
     days_alike = (1 + kept) / (1 - kept)
     shares = sum(min(days_alike / count, 1.0) for count in (days, len(before)))
     freedom = max(2 * len(before) / days_alike, 3.0)
-    normal = stats.t.isf(chance / 2, freedom) * np.sqrt(variance * shares + known_to**2)
+    normal = -special.stdtrit(freedom, chance / 2) * np.sqrt(variance * shares + known_to**2)
     # A spell of weather that the prior gets wrong, such as days of rain, is far beyond a normal's
     # reach. Whatever the calibration saw of that is no news.
     window = np.ones(min(days, len(before)))

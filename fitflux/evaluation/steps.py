@@ -10,7 +10,6 @@ from itertools import pairwise
 
 import numpy as np
 from scipy.ndimage import median_filter
-from scipy.signal import lfilter
 
 from fitflux.arrays import Array
 
@@ -57,7 +56,7 @@ def _explained(values: Array, weights: Array) -> Array:
     apart = values - np.average(values, axis=-1, weights=weights, keepdims=True)
     before = np.cumsum(weights)[:-1]
     gain = np.cumsum(weights * apart, axis=-1)[..., :-1] ** 2 / (
-        before * (1 - before / sum(weights))
+        before * (1 - before / weights.sum())
     )
     share = gain / ((weights * apart**2).sum(axis=-1, keepdims=True) + 1e-300)
     return share[..., _SHORTEST_SIDE - 1 : share.shape[-1] - _SHORTEST_SIDE + 1]
@@ -79,9 +78,16 @@ def memory(residuals: Array, fitted: int = 1) -> float:
 @lru_cache(maxsize=256)
 def _by_chance(days: int, kept: float) -> Array:
     """The share that the best step explains, in each of many series of noise."""
-    shocks = np.random.default_rng(0).standard_normal((_SIMULATIONS, days))
-    shocks[:, 0] /= np.sqrt(1 - kept**2)
-    return _explained(lfilter([1.0], [1.0, -kept], shocks), np.ones(days)).max(axis=1)
+    noise = _shocks(1 << days.bit_length())[:days].copy()
+    noise[0] /= np.sqrt(1 - kept**2)
+    for day in range(1, days):
+        noise[day] += kept * noise[day - 1]
+    return _explained(noise.T, np.ones(days, np.float32)).max(axis=1)
+
+
+@lru_cache(maxsize=4)
+def _shocks(days: int) -> Array:
+    return np.random.default_rng(0).standard_normal((days, _SIMULATIONS), np.float32)
 
 
 def levels(series: Daily, breaks: list[int]) -> Array:

@@ -8,6 +8,8 @@ import numpy as np
 
 from fitflux.arrays import Array
 
+_DIMENSIONS = ("chain", "draw")
+
 
 def _arviz() -> Any:
     with warnings.catch_warnings():
@@ -58,21 +60,24 @@ def netcdf_bytes(draws: dict[str, Array]) -> bytes:
     """
     import io
 
-    import xarray as xr
+    # Not through xarray, which would first import Dask and every other backend.
+    import h5netcdf
 
-    chains, length = next(iter(draws.values())).shape
-    posterior = xr.Dataset(
-        {name: (("chain", "draw"), values) for name, values in draws.items()},
-        coords={"chain": np.arange(chains), "draw": np.arange(length)},
-        attrs={"inference_library": "emcee"},
-    )
-    buffer = io.BytesIO()
-    posterior.to_netcdf(buffer, group="posterior", engine="h5netcdf")
+    buffer, (chains, length) = io.BytesIO(), next(iter(draws.values())).shape
+    with h5netcdf.File(buffer, "w") as file:
+        posterior = file.create_group("posterior")
+        posterior.attrs["inference_library"] = "emcee"
+        posterior.dimensions = {"chain": chains, "draw": length}
+        for name, values in draws.items():
+            posterior.create_variable(name, _DIMENSIONS, data=values)
+        for name, size in zip(_DIMENSIONS, (chains, length), strict=True):
+            posterior.create_variable(name, (name,), data=np.arange(size))
     return buffer.getvalue()
 
 
 def read_draws(path: Path) -> dict[str, Array]:
-    import xarray as xr
+    import h5netcdf
 
-    with xr.open_dataset(path, group="posterior", engine="h5netcdf") as posterior:
-        return {str(name): values.to_numpy() for name, values in posterior.data_vars.items()}
+    with h5netcdf.File(path, "r") as file:
+        variables = file["posterior"].variables
+        return {name: variables[name][...] for name in variables if name not in _DIMENSIONS}

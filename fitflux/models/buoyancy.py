@@ -12,6 +12,8 @@ from fitflux.tower.site import Site
 
 _TOLERANCE = 1e-8
 _MOST_STEPS = 60
+# Fewer solved rows than this cost less to carry along than to leave out.
+_WORTH_DROPPING = 500
 
 
 def stability_drivers(scalar: Scalar) -> tuple[str, ...]:
@@ -37,23 +39,31 @@ def solve_flux(
 
     flux = np.where(first == 0, 0.0, np.nan)
     open_ = np.flatnonzero(np.isfinite(first) & (first != 0))
-    sign, size = np.sign(first), np.log(np.abs(first[open_]))
-    part, before = take(rows, open_), None
-    for _ in range(_MOST_STEPS):
-        guess = sign[open_] * np.exp(size)
-        with np.errstate(all="ignore"):
-            miss = size - np.log(
-                np.abs(flux_at(part, per_watt[open_] * (others[open_] + own * guess)))
-            )
-            slope = 1.0 if before is None else (miss - before[1]) / (size - before[0])
-        solved = np.abs(miss) < _TOLERANCE
-        flux[open_[solved]] = guess[solved]
-        before = size, miss
-        size = size - miss / np.clip(np.nan_to_num(slope, nan=1.0), 0.25, 4.0)
-        going = ~solved & np.isfinite(miss)
-        if not going.any():
-            break
-        if going.mean() < 0.5:
-            open_, size, part = open_[going], size[going], take(part, going)
-            before = before[0][going], before[1][going]
+    part = rows if len(open_) == len(first) else take(rows, open_)
+    sign, size = np.sign(first[open_]), np.log(np.abs(first[open_]))
+    fixed, per_flux = (per_watt * others)[open_], own * sign * per_watt[open_]
+    last_size = last_miss = np.full(len(size), np.nan)
+    with np.errstate(all="ignore"):
+        for _ in range(_MOST_STEPS):
+            miss = size - np.log(np.abs(flux_at(part, fixed + per_flux * np.exp(size))))
+            slope = (miss - last_miss) / (size - last_size)
+            slope[np.isnan(slope)] = 1.0
+            last_size, last_miss = size, miss
+            size = size - miss / slope.clip(0.25, 4.0)
+            distance = np.abs(miss)
+            going = (distance >= _TOLERANCE) & (distance < np.inf)
+            if not (left := int(going.sum())):
+                break
+            if len(going) - left > max(left, _WORTH_DROPPING):
+                solved = distance < _TOLERANCE
+                flux[open_[solved]] = (sign * np.exp(last_size))[solved]
+                part = take(part, going)
+                open_, sign, fixed, per_flux, size, last_size, last_miss = (
+                    x[going] for x in (open_, sign, fixed, per_flux, size, last_size, last_miss)
+                )
+            else:
+                # A row that is solved stays as it is while it waits for the others.
+                size = np.where(going, size, last_size)
+    solved = np.abs(last_miss) < _TOLERANCE
+    flux[open_[solved]] = (sign * np.exp(last_size))[solved]
     return flux

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import optimize, signal
+from scipy import fft, optimize
 
 from fitflux.arrays import Array
 
@@ -29,12 +29,16 @@ class Persistence:
         if not len(hours):
             return 0.0
         series = _on_grid(hours, half_widths, step_hours)
-        squares = series @ series
-        variance = self.white * squares + self.permanent * series.sum() ** 2
-        for memory, size in zip(_MEMORY_HOURS, self.lasting, strict=True):
-            remembered = signal.lfilter([1.0], [1.0, -np.exp(-step_hours / memory)], series)
-            variance += size * (2 * series @ remembered - squares)
-        return float(variance)
+        products = _lagged_products(series)
+        kept = np.exp(-np.arange(len(series))[:, None] * step_hours / _MEMORY_HOURS) @ self.lasting
+        lasting = 2 * products @ kept - products[0] * kept[0]
+        return float(self.white * products[0] + lasting + self.permanent * series.sum() ** 2)
+
+
+def _lagged_products(series: Array) -> Array:
+    """The sum of the series times itself, at each lag from zero."""
+    length = fft.next_fast_len(2 * len(series), real=True)
+    return np.asarray(fft.irfft(np.abs(fft.rfft(series, length)) ** 2, length)[: len(series)])
 
 
 def _on_grid(hours: Array, values: Array, step_hours: float) -> Array:
@@ -50,7 +54,7 @@ def fit_persistence(
     z = np.clip(errors / half_widths, -_WILDEST, _WILDEST)
     series = _on_grid(hours, z - z.mean(), step_hours)
     present = _on_grid(hours, np.ones(len(z)), step_hours)
-    products, pairs = (signal.fftconvolve(x, x[::-1])[len(x) :] for x in (series, present))
+    products, pairs = (_lagged_products(x)[1:] for x in (series, present))
     lags = np.flatnonzero(pairs[: max(len(series) // 4, 1)] > 0.5)
     lasting = np.zeros(len(_MEMORY_HOURS))
     if len(lags):

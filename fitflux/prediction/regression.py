@@ -8,6 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy import optimize, special
+from scipy.linalg import lapack
 
 from fitflux.arrays import Array
 
@@ -35,14 +36,20 @@ class _Basis:
     def __call__(self, x: Array) -> Array:
         z = self.standardised(x)
         near, centres = z * self.inverse_lengths, self.centres * self.inverse_lengths
-        squares = (near**2).sum(axis=1)[:, None] + (centres**2).sum(axis=1)
-        bumps = _BUMP_SIZE * np.exp(near @ centres.T - 0.5 * squares)
-        return np.hstack([np.ones((len(x), 1)), z, _PRODUCT_SIZE * z * z[:, :1], bumps])
+        # One product of matrices gives the logarithm of every bump in every row.
+        ones, heights = np.ones(len(x)), np.log(_BUMP_SIZE) - 0.5 * np.vecdot(centres, centres)
+        of_centres = np.column_stack([centres, heights, np.ones(len(centres))])
+        lines = np.vstack([ones, z.T, _PRODUCT_SIZE * z.T * z[:, 0] if z.size else z.T])
+        design = np.empty((len(lines) + len(centres), len(x)))
+        design[: len(lines)], bumps = lines, design[len(lines) :]
+        np.matmul(of_centres, np.vstack([near.T, ones, -0.5 * np.vecdot(near, near)]), out=bumps)
+        np.exp(bumps, out=bumps)
+        return design.T
 
     def scale_terms(self, x: Array, centre: Array) -> Array:
         """Never negative, so that a positive sum of them is a scale."""
         unit = (np.clip(x, self.low, self.high) - self.low) / (self.high - self.low + 1e-300)
-        return np.column_stack([np.ones(len(x)), np.abs(centre), unit, 1 - unit])
+        return np.vstack([np.ones(len(x)), np.abs(centre), unit.T, 1 - unit.T]).T
 
 
 class Regression:
@@ -51,16 +58,17 @@ class Regression:
     def __init__(self, x: Array, y: Array) -> None:
         self._x, self._block = x, np.arange(len(y)) * BLOCKS // len(y)
         some = np.linspace(0, len(y) - 1, min(len(y), _MOST_ROWS)).astype(int)
-        x, y, block = x[some], y[some], self._block[some]
+        x, y, block = np.asfortranarray(x[some]), y[some], self._block[some]
         low, high = np.quantile(x, [0.001, 0.999], axis=0)
         inside = np.clip(x, low, high)
         mean, sd = inside.mean(axis=0), inside.std(axis=0) + 1e-12
         picked = np.random.default_rng(0).permutation(len(y))[: min(_MOST_CENTRES, len(y) // 10)]
         relevance, weight = np.ones(x.shape[1]), np.ones(len(y))
         for number in range(3):
-            lengths = relevance / (np.linalg.norm(relevance) + 1e-300)
-            self._basis = _Basis(low, high, mean, sd, lengths, ((inside - mean) / sd)[picked])
-            design = self._basis(x)
+            if number < 2:
+                lengths = relevance / (np.linalg.norm(relevance) + 1e-300)
+                self._basis = _Basis(low, high, mean, sd, lengths, ((inside - mean) / sd)[picked])
+                design = self._basis(x)
             self._solutions = _ridge(design, y, weight, block)
             held_out = np.choose(block, self._solutions[:-1] @ design.T)
             terms, miss = self._basis.scale_terms(x, held_out), np.abs(y - held_out)
@@ -104,17 +112,32 @@ def _ridge(design: Array, y: Array, weight: Array, block: Array) -> Array:
     # The last slice is empty: leaving it out leaves everything in.
     parts = [*map(slice, edges[:-1], edges[1:]), slice(0, 0)]
     grams = np.array([rooted[part].T @ rooted[part] for part in parts])
-    moments = np.array([target[part] @ rooted[part] for part in parts])[..., None]
+    moments = np.array([target[part] @ rooted[part] for part in parts])
     shrunk = np.diag(np.r_[1e-6, np.ones(design.shape[1] - 1)])
-    fits = [
-        np.linalg.solve(grams.sum(0) - grams + penalty * shrunk, moments.sum(0) - moments)[..., 0]
-        for penalty in _PENALTIES
-    ]
+    kept = list(zip(grams.sum(0) - grams, moments.sum(0) - moments, strict=True))
 
-    def loss(fit: Array) -> float:
-        return sum(np.abs(y[p] - design[p] @ own).sum() for p, own in zip(parts, fit, strict=True))
+    def solved(part: int, penalty: float) -> Array:
+        gram, moment = kept[part]
+        return np.asarray(lapack.dposv(gram + penalty * shrunk, moment)[1])
 
-    return min(fits, key=loss)
+    fits = np.array([[solved(part, penalty) for part in range(BLOCKS)] for penalty in _PENALTIES])
+    losses = sum(
+        np.abs(y[parts[part]] - fits[:, part] @ design[parts[part]].T).sum(axis=1)
+        for part in range(BLOCKS)
+    )
+    best = int(np.argmin(losses))
+    return np.vstack([fits[best], solved(BLOCKS, _PENALTIES[best])])
+
+
+def _non_negative_fit(design: Array, target: Array) -> Array:
+    """Least squares, through a square system that has the same cost as the tall one."""
+    gram = design.T @ design
+    lengths = np.sqrt(np.diag(gram)) + 1e-100
+    sizes, axes = np.linalg.eigh(gram / np.outer(lengths, lengths))
+    kept = sizes > 1e-12 * sizes[-1]
+    roots, axes = np.sqrt(sizes[kept]), axes[:, kept].T
+    square, moments = roots[:, None] * axes, axes @ (target @ design / lengths) / roots
+    return np.asarray(optimize.nnls(square, moments, maxiter=10_000)[0] / lengths)
 
 
 def _scale_fit(terms: Array, miss: Array, least: float) -> Array:
@@ -122,7 +145,7 @@ def _scale_fit(terms: Array, miss: Array, least: float) -> Array:
     scale, miss = np.full(len(miss), miss.mean() + least), miss + least
     for _ in range(3):
         root = np.sqrt(_student_weight(miss / scale)) / scale
-        coefficients = optimize.nnls(terms * root[:, None], miss * root, maxiter=10_000)[0]
+        coefficients = _non_negative_fit(terms * root[:, None], miss * root)
         coefficients[0] += 0.05 * np.median(miss)
         coefficients *= np.median(miss / (terms @ coefficients)) / special.stdtrit(NU, 0.75)
         scale = terms @ coefficients

@@ -35,6 +35,9 @@ def csv_text(frame: pd.DataFrame, *, index: bool) -> str:
     for position, dtype in enumerate(safe.dtypes):
         if dtype.kind not in "biufmM":
             safe.isetitem(position, safe.iloc[:, position].astype(object).map(neutralise))
+        elif dtype == "float64":
+            # Python writes the same digits as NumPy, in less time.
+            safe.isetitem(position, safe.iloc[:, position].astype(object))
     safe.columns = pd.Index([neutralise(str(name)) for name in safe.columns])
     return str(safe.to_csv(index=False, lineterminator="\n"))
 

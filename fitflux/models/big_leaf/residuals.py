@@ -1,7 +1,7 @@
 """Whether what a fit leaves over follows the season or the soil's water."""
 
 import numpy as np
-from scipy import stats
+from scipy import special
 
 from fitflux.arrays import Array
 from fitflux.models.big_leaf import bucket
@@ -89,7 +89,7 @@ def _followed(error: Array, weight: Array, patterns: dict[str, list[Array]]) -> 
 
     for key in sorted(patterns, key=lambda key: -gain(key) / np.sqrt(len(patterns[key]))):
         terms, effect = len(patterns[key]), np.sqrt(max(gain(key), 0.0) / (weight @ weight))
-        chance = stats.f.sf(gain(key) / terms / (rest @ rest / free), terms, free)
+        chance = special.fdtrc(terms, free, max(gain(key), 0.0) / terms / (rest @ rest / free))
         if chance < _CHANCE and effect > _LEAST_EFFECT:
             found[key] = float(effect)
     return found
