@@ -54,9 +54,7 @@ def arviz_groups(result: Result) -> dict[str, xr.Dataset]:
             for response, values in zip(responses, predictive, strict=True):
                 values[draw] = response.replicate(expected, rng)
         best = by_block(likelihood.expected(space.to_box(result.applied_point())))
-    # The posterior was widened by dividing the log-likelihood's fall from its peak. Without the
-    # same here, leaving a block out would take away many times what the block put in.
-    scores = best + (scores - best) / np.mean(np.square(list(errors["widening"].values())))
+    scores = best + (scores - best) / _tempering(result, scores.sum(axis=-1))
 
     return {
         "posterior": xr.Dataset({name: (_SAMPLE, x) for name, x in draws.items()}, coords),
@@ -69,6 +67,19 @@ def arviz_groups(result: Result) -> dict[str, xr.Dataset]:
             {"blocks": ((*_SAMPLE, "block"), scores)}, coords | {"block": labels}
         ),
     }
+
+
+def _tempering(result: Result, totals: Array) -> float:
+    """What the sandwich adjustment divided the log-likelihood's fall from its peak by.
+
+    Without the same here, leaving a block out would take away many times what the block put in.
+    Constants that rest on their priors were not widened, and dilute the first estimate. The second
+    follows from the variance of a log-likelihood over its own posterior: at most ½ per constant.
+    """
+    if not result.study.errors.persist:
+        return 1.0
+    widening = np.array(list(result.summary["errors"]["widening"].values()))
+    return float(max(np.mean(widening**2), totals.std() / np.sqrt(len(widening) / 2)))
 
 
 def _thinned(draws: dict[str, Array], values_in_a_draw: int) -> dict[str, Array]:

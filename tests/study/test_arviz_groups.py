@@ -26,6 +26,8 @@ def test_a_stored_result_of_each_family(folder):
     full = result.to_arviz(full=True)
     assert np.isfinite(full.log_likelihood["blocks"]).all()
     assert full.log_likelihood["blocks"][..., 0].size == 120
+    # Over its own posterior, a log-likelihood has a variance of at most ½ for each constant.
+    assert full.log_likelihood["blocks"].sum("block").var() < 0.51 * len(result.draws)
     for name, p in result.summary["parameters"].items():
         assert p["min"] <= full.prior[name].min() < full.prior[name].max() <= p["max"]
         assert np.isin(full.posterior[name], result.draws[name]).all()

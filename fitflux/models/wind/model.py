@@ -263,7 +263,7 @@ class WindProfile(Model):
 
     def methods_text(self) -> tuple[str, list[Reference]]:
         sources = FUNCTION_SOURCES[self.options.functions]
-        levels = ", ".join(f"{z:g}" for z in self.heights)
+        levels = " and ".join(", ".join(f"{z:g}" for z in self.heights).rsplit(", ", 1))
         return (
             f"The logarithmic wind profile, corrected for stability ({cited(*sources)}), was "
             f"fitted to the wind speed{f' at {levels} m' if levels else ''}, as a function of the "
