@@ -134,9 +134,15 @@ class Tower:
 
     def _model(self, **options: object) -> object:
         try:
-            return Study(site=self.site, model=options).build_model().adapted(self.table, set())
+            model = Study(site=self.site, model=options).build_model().adapted(self.table, set())
         except InputError as error:
             raise UnsupportedError(str(error).replace("[model] ", "")) from None
+        measured = self.problem.model.flux_column
+        if model.scalar.name == self.scalar.name and model.flux_column != measured:
+            raise UnsupportedError(
+                f"it gives {model.flux_column}, which cannot be set beside this study's {measured}."
+            )
+        return model
 
     def reference(self, heights: Sequence[float]) -> Scalar:
         """A second scalar, with a measured flux and the same levels."""

@@ -167,7 +167,7 @@ def test_the_folder_holds_the_tables_and_spares_other_files(table, tmp_path):
 
 def test_the_page_draws_potential_temperature_and_words_the_screens(table, tmp_path, monkeypatch):
     drawn = []
-    monkeypatch.setattr("fitflux.report.comparison.picture", lambda f: drawn.append(f) or "")
+    monkeypatch.setattr("fitflux.report.comparison.picture", lambda f, *_: drawn.append(f) or "")
     table = table.assign(**{"H": -30.0, "TA_24.1m": 20.02, "TA_29m": 20.0})
     table.loc[table.index[0], "USTAR"] = 0.1
     model = {"kind": "gradient", "scalar": "heat", "heights": [24.1, 29]}
@@ -182,3 +182,12 @@ def test_someone_elses_file_is_not_replaced(table, tmp_path):
     with pytest.raises(InputError, match=r"comparison\.csv"):
         fitflux.compare(study(), tmp_path, data=table)
     assert (tmp_path / "comparison.csv").read_text() == "mine"
+
+
+def test_a_gradients_flux_is_never_set_beside_a_measured_velocity(table):
+    model = {"kind": "big_leaf", "scheme": "wesely", "response": "velocity"}
+    velocity = fitflux.Study(site=SITE | {"land_cover": "deciduous_forest"}, model=model)
+    with pytest.raises(
+        InputError, match="gives FO3, which cannot be set beside this study's VD_O3"
+    ):
+        fitflux.compare(velocity, data=table.assign(VD_O3=VD, RH=50.0, SW_IN=400.0))
