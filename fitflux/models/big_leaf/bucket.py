@@ -12,7 +12,7 @@ from fitflux.models.big_leaf.schemes.base import VISIBLE_SHARE
 from fitflux.physics import air, light, vegetation
 from fitflux.physics.constants import STANDARD_PRESSURE, ZERO_CELSIUS
 from fitflux.tower.derived_columns import DerivedColumns, origin_of, period_of
-from fitflux.tower.rows import MIDDLE, Rows
+from fitflux.tower.rows import MIDDLE, Rows, period_seconds
 
 # In mm. A fit interpolates between these, which spares it a run through the record at each step.
 SIZES = (10, 14, 20, 28, 40, 57, 80, 113, 160, 226, 320, 453, 640, 905, 1280)
@@ -34,8 +34,10 @@ def buckets(columns: DerivedColumns) -> Rows:
     dates = columns.rows[MIDDLE].astype("datetime64[D]")
     day = (dates - dates.min()).astype(int)
     per_day = pd.Timedelta(days=1) / period_of(columns.table)
-    daily_rain = _daily_rain(rain, day, per_day, columns)
-    demand = _daily_demand(day, per_day, columns)
+    # In usual periods, as a record may be hourly for a while and then half-hourly.
+    length = period_seconds(columns.rows) * per_day / 86400
+    daily_rain = _daily_rain(rain, day, length, per_day, columns)
+    demand = _daily_demand(day, length, per_day, columns)
     sizes, start = np.array(SIZES, float), 1.0
     if len(demand) >= _NEARLY_A_YEAR:
         start = vegetation.bucket_fullness(daily_rain[:_YEAR], demand[:_YEAR], sizes)[-1]
@@ -48,15 +50,18 @@ def buckets(columns: DerivedColumns) -> Rows:
     return dict(zip(COLUMNS, fullness[day].T, strict=True))
 
 
-def _by_day(values: Array, day: Array) -> tuple[Array, Array]:
-    """Each day's sum, and how many values are in it."""
-    return np.bincount(day, np.nan_to_num(values)), np.bincount(day, np.isfinite(values))
+def _by_day(rates: Array, day: Array, length: Array) -> tuple[Array, Array]:
+    """Each day's sum over time, and how much time that is, both in usual periods."""
+    total = np.bincount(day, np.nan_to_num(rates) * length)
+    return total, np.bincount(day, np.isfinite(rates) * length)
 
 
-def _daily_rain(rain: Array, day: Array, per_day: float, columns: DerivedColumns) -> Array:
+def _daily_rain(
+    rain: Array, day: Array, length: Array, per_day: float, columns: DerivedColumns
+) -> Array:
     """A period with no record gets the mean of its calendar month, or else of the whole record."""
-    total, count = _by_day(rain, day)
-    span = np.bincount(day)
+    total, count = _by_day(rain / length, day, length)
+    span = np.bincount(day, length)
     # The first and the last day are in the record only in part.
     span[1:-1] = np.maximum(span[1:-1], per_day)
     first = columns.rows[MIDDLE].min().astype("datetime64[D]")
@@ -66,7 +71,7 @@ def _daily_rain(rain: Array, day: Array, per_day: float, columns: DerivedColumns
         counts > 15 * per_day, totals / np.maximum(counts, 1), total.sum() / count.sum()
     )
     added = (span - count) * rate[month]
-    if gaps := int((span - count).sum()):
+    if gaps := round((span - count).sum()):
         columns.say(
             f"Rain is missing in {gaps} periods, {100 * gaps / span.sum():.0f} % of the record. "
             f"The bucket gives them the mean rain of their calendar month, {added.sum():.0f} mm in "
@@ -75,15 +80,15 @@ def _daily_rain(rain: Array, day: Array, per_day: float, columns: DerivedColumns
     return np.asarray(total + added)
 
 
-def _daily_demand(day: Array, per_day: float, columns: DerivedColumns) -> Array:
+def _daily_demand(day: Array, length: Array, per_day: float, columns: DerivedColumns) -> Array:
     """Priestley and Taylor's evaporation (mm), from the best radiation that each day has."""
-    total, count = _by_day(columns.values("TA"), day)
+    total, count = _by_day(columns.values("TA"), day, length)
     kelvin = ZERO_CELSIUS + _bridged(total / np.where(count > 0, count, np.nan), _TYPICAL_TA)
     net = np.full(len(kelvin), np.nan)
     for name in ("NETRAD", "SW_IN", "PPFD_IN"):
         if np.isfinite(net).all():
             break
-        total, count = _by_day(_net_radiation(name, columns.values(name)), day)
+        total, count = _by_day(_net_radiation(name, columns.values(name)), day, length)
         mean = total / np.where(count >= _ENOUGH_OF_A_DAY * per_day, count, np.nan)
         net = np.where(np.isnan(net), mean, net)
     if np.isnan(net).all():
