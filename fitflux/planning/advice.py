@@ -32,7 +32,7 @@ def by_length_and_season(windows: pd.DataFrame) -> pd.DataFrame:
     return table.reset_index().astype({"season": str})
 
 
-def advice(table: pd.DataFrame, constant: str, unit: str) -> str:
+def advice(table: pd.DataFrame, constant: str, unit: str, adds_up: bool = True) -> str:
     """The shortest calibration, in the best season, to which a longer one adds little."""
     longest = table.groupby("season")["weeks"].max()
     # A season near the record's end has only short windows, which cannot show what length gains.
@@ -57,9 +57,10 @@ def advice(table: pd.DataFrame, constant: str, unit: str) -> str:
     if 2 * weeks not in own.index:
         then = "the record is too short to show whether more would help"
     start = f" starting in {_MONTHS[str(season)]}"
+    off = f"{own['total_error'][weeks]:.0f} %"
+    whole = f"the total by {off} of the gross flux" if adds_up else f"their mean by {off}"
     return (
         f"{length}{start} give{'s' * (weeks == 1)} {constant} within "
         f"{np.ceil(100 * within[weeks]):.0f} %; {then}. Single periods are then off by "
-        f"{number(own['mae'][weeks])} {unit} on average, and the total by "
-        f"{own['total_error'][weeks]:.0f} % of the gross flux."
+        f"{number(own['mae'][weeks])} {unit} on average, and {whole}."
     )

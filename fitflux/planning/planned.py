@@ -10,13 +10,13 @@ from threadpoolctl import threadpool_limits
 from fitflux import __version__
 from fitflux.api import as_study
 from fitflux.console import printable
-from fitflux.errors import InputError
+from fitflux.errors import InputError, NeededColumnError
 from fitflux.planning.advice import advice, by_length_and_season
 from fitflux.planning.windows import rank_pairs, score_windows
 from fitflux.plotting import Plotted
 from fitflux.progress import progress_line
 from fitflux.study.config.spec import Study
-from fitflux.study.problem import prepare
+from fitflux.study.problem import Problem, prepare
 from fitflux.study.simulation import simulate_study
 from fitflux.study.store.folder import claimed
 from fitflux.study.store.serialise import json_bytes
@@ -26,8 +26,8 @@ from fitflux.tower.writing import csv_text
 _MARKER = "plan.json"
 _FILES = (_MARKER, REPORT, "plan.csv", "pairs.csv")
 _SIMULATED = (
-    "The study has no data, so this plan is from a simulated year: a temperate climate, with the "
-    "study's site, heights and start values. A real tower is less kind, so take it as the least."
+    "The study has no data, so this plan is from a simulated tower: a northern temperate climate, "
+    "with the study's heights and start values. A real tower is less kind, so take it as the least."
 )
 
 
@@ -105,17 +105,16 @@ def plan(
     >>> fitflux.plan(tower.study, data=tower.table).table["weeks"].tolist()
     [1]
     """
-    study, notes = as_study(study), []
+    study = as_study(study)
     if not (model := study.build_model()).predicts_flux:
         raise InputError(f"a fit of {model.title} needs no eddy covariance, so it has no plan.")
+    unrecorded = data is None and not study.data.path
+    notes = _notes(study, unrecorded)
+    # A window of weeks cannot tell groups apart, so every constant has one value here.
+    plain = study.updated(parameters={name: {"by": None} for name in study.parameters})
     with progress_line(progress) as show, threadpool_limits(1):
         say = show or (lambda text: None)
-        if data is None and not study.data.path:
-            tower = simulate_study(study)
-            study, data, notes = tower.study, tower.table, [_SIMULATED]
-        # A window of weeks cannot tell groups apart, so every constant has one value here.
-        plain = {name: {"by": None} for name in study.parameters}
-        problem = prepare(study.updated(parameters=plain), data)
+        problem = _simulated_problem(plain) if unrecorded else prepare(plain, data)
         windows, skipped = score_windows(problem, say)
         pairs = rank_pairs(problem, say)
     if skipped:
@@ -123,13 +122,41 @@ def plan(
     names, table = problem.space.names, by_length_and_season(windows)
     constant = next((name for name in names if name not in model.local_constants()), names[0])
     unit = problem.model.flux_unit
+    said = advice(table, constant, unit, model.scalar.adds_up)
+    if unrecorded and (study.site.latitude or 0) < 0:
+        said += " The simulated seasons are northern ones: at this site, add six months."
     planned = Plan(
-        problem.study.title, advice(table, constant, unit), table, pairs, constant, unit,
+        problem.study.title, said, table, pairs, constant, unit,
         problem.table.attrs.get("format") == "simulated", problem.warnings, notes,
     )  # fmt: skip
     if out is not None:
         _store(planned, out)
     return planned
+
+
+def _notes(study: Study, unrecorded: bool) -> list[str]:
+    notes = [_SIMULATED] if unrecorded else []
+    if not unrecorded and study.plan.sensor_noise is not None:
+        notes.append("[plan] sensor_noise is not used, since the study has data.")
+    if grouped := [name for name, spec in study.parameters.items() if spec.by]:
+        notes.append(
+            f"The plan sets aside the by of {', '.join(grouped)}, as a few weeks cannot tell "
+            "groups apart. Any difference between those groups counts as error here."
+        )
+    return notes
+
+
+def _simulated_problem(study: Study) -> Problem:
+    try:
+        tower = simulate_study(study)
+        return prepare(tower.study, tower.table)
+    except InputError as error:
+        fault = str(error).removeprefix(f"{study.source}: ")
+        if isinstance(error, NeededColumnError):
+            fault = f"The simulator has no {error.name}."
+        raise InputError(
+            f"the study has no [data] path, and a tower cannot be simulated for it. {fault}"
+        ) from None
 
 
 def _store(planned: Plan, out: str | os.PathLike[str]) -> None:

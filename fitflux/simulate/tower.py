@@ -13,6 +13,7 @@ from fitflux.simulate.weather import half_hours, weather
 from fitflux.tower.derived_columns import DerivedColumns
 from fitflux.tower.geometry import Geometry
 from fitflux.tower.scalars import scalar_named
+from fitflux.tower.table import has
 
 SIMULATED_NOTE = "These data are simulated."
 # The floor of a flux's random error, as a share of what counts as a small flux: 8 W m⁻² for heat.
@@ -33,7 +34,8 @@ def true_weather(model: Model, days: int, start: str, rng: np.random.Generator) 
     needs = model.needs()
     wanted = (model.flux_column, model.scalar.concentration, *needs.drivers, *needs.optional)
     table = with_further_columns(table, wanted, rng)
-    if model.flux_column not in table:
+    # A model that the flux drives needs a true one. Any other gives the flux itself.
+    if model.flux_column not in table or (model.inverse and not has(table, model.flux_column)):
         raise InputError(f"The simulator has no {model.scalar.label}. Choose another scalar.")
     return table
 

@@ -7,14 +7,14 @@ import numpy as np
 import pandas as pd
 
 from fitflux.errors import InputError, did_you_mean
-from fitflux.inference.space import Space
 from fitflux.models import DEFAULT_KIND
 from fitflux.models.registry import FAMILIES, family_of
 from fitflux.simulate import weather
 from fitflux.simulate.noise import NoiseKind
 from fitflux.simulate.tower import observe, true_weather
-from fitflux.study.config.sections import resolve_parameters
 from fitflux.study.config.spec import Study
+from fitflux.study.pooled_prior import space_of
+from fitflux.tower.site import Site
 
 _PLACE = {
     "latitude": weather.LATITUDE,
@@ -97,12 +97,26 @@ def simulate_tower(
 
 
 def simulate_study(study: Study) -> Simulated:
-    """A year at a study's own site, with its start values as the truth and the simulator's sun."""
+    """A record at a study's own site, with its start values as the truth and the simulator's sun.
+
+    It lasts a year, or as much of one as the site's dated heights span.
+    """
     study = study.updated(site=_PLACE, data=None, validation={"start": None, "end": None})
-    model = study.build_model()
-    space = Space(resolve_parameters(model.parameters(), study.parameters))
+    space = space_of(study, study.build_model())
     truth = {name: float(value) for name, value in space.values_at(space.start).items()}
-    return _simulated(study, 365, "2021-01-01", truth, "persistent")
+    return _simulated(study, *_span(study.site), truth, "persistent")
+
+
+def _span(site: Site) -> tuple[int, str]:
+    """How many days to simulate, and the first of them."""
+    facts = {"lai": site.lai} | site.changing
+    if column := next((key for key, fact in facts.items() if isinstance(fact, str)), None):
+        raise InputError(f"[site] {column} names a column. Give it in numbers.")
+    if not site.changing:
+        return 365, "2021-01-01"
+    ends = np.array([[fact[0][0], fact[-1][0]] for fact in site.changing.values()], "datetime64[D]")
+    first, last = ends[:, 0].max(), ends[:, 1].min()
+    return int(np.clip((last - first).astype(int) + 1, 1, 365)), str(first)
 
 
 def _simulated(

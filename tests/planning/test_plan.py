@@ -73,3 +73,27 @@ def test_a_study_without_data_is_simulated_with_its_own_site_and_noise():
 def test_a_few_days_are_refused():
     with pytest.raises(fitflux.InputError, match="about two weeks"):
         fitflux.plan(study(LINE), data=line_data(0, rows=48 * 5))
+
+
+def test_a_crop_without_data_is_simulated_over_its_own_dates():
+    site = {"canopy_height": [["2024-05-01", 0.1], ["2024-05-15", 1.0]], "measurement_height": 4.5}
+    crop = fitflux.Study(site=site | {"latitude": -35}, model={"kind": "wind"})
+    found = fitflux.plan(crop.updated(parameters={"roughness_ratio": {"by": "month"}}))
+    assert (found.table["season"].tolist(), found.simulated) == (["Mar–May"], True)
+    assert "their mean by" in found.advice
+    assert "add six months" in found.advice
+    assert "sets aside the by of roughness_ratio" in found.notes[1]
+
+
+@pytest.mark.parametrize(
+    ("site", "model", "said"),
+    [
+        ({"lai": "LAI"}, {"kind": "big_leaf"}, "lai names a column"),
+        ({}, {"kind": "gradient", "scalar": "nh3", "heights": [24, 35]}, "has no NH₃"),
+        ({}, {"kind": "flux_variance", "scalar": "co2", "method": "ratio"}, "no T_SONIC_SIGMA"),
+    ],
+)
+def test_what_cannot_be_simulated_is_named(site, model, said):
+    site = {"canopy_height": 20, "measurement_height": 30} | site
+    with pytest.raises(fitflux.InputError, match=f"cannot be simulated.*{said}"):
+        fitflux.plan(fitflux.Study(site=site, model=model))
