@@ -28,8 +28,6 @@ if TYPE_CHECKING:
     from fitflux.study.applying import Applied
 
 FORMAT_VERSION = 2
-# Of the gross flux.
-_NOTABLE_BIAS = 0.1
 _SHOWN = ["median", "low", "high", "literature", "unit", "verdict"]
 
 
@@ -200,6 +198,7 @@ class Result(Plotted):
         from fitflux.prediction.predictive_errors import restored
         from fitflux.prediction.predictor import Predictor
         from fitflux.study.applying import apply
+        from fitflux.study.cautions import cautions
 
         model = self.study.build_model()
         if not model.predicts_flux:
@@ -222,7 +221,7 @@ class Result(Plotted):
             )
             learnt = restored(self.details["spread"], predictor)
             applied = apply(study, predictor, draws, learnt, table, self._fitted_rows())
-        return replace(applied, notes=self._cautions(table, reading) + applied.notes)
+        return replace(applied, notes=cautions(self, rows, table, bool(reading)) + applied.notes)
 
     def _fitted_rows(self) -> Rows:
         return {str(name): column.to_numpy() for name, column in self.rows.items()}
@@ -236,30 +235,6 @@ class Result(Plotted):
     def _data(self) -> Data:
         """How the calibration's data were read, which the saved study of a DataFrame omits."""
         return Data(**self.details["reading"]) if "reading" in self.details else self.study.data
-
-    def _cautions(self, table: pd.DataFrame, reading: dict[str, Any]) -> list[str]:
-        verdict, clock, cautions = self.summary["verdict"], self._data.time, []
-        if verdict["level"] == "poor":
-            cautions.append(f"The calibration's verdict: {verdict['headline']} {verdict['text']}")
-        both = self.predictions[["flux", "measured"]].dropna()
-        bias = (both["flux"] - both["measured"]).sum() / (both["measured"].abs().sum() + 1e-300)
-        if abs(bias) > _NOTABLE_BIAS:
-            cautions.append(
-                f"Over its own record, this calibration's total lay {100 * abs(bias):.0f} % of the "
-                f"gross flux {'above' if bias > 0 else 'below'} the measured one, upward being "
-                "positive. Expect the same here; the budgets' intervals allow for it."
-            )
-        if self.screened_rows is None:
-            cautions.append(
-                "This result kept only the rows that were fitted, and little of their weather. Fit "
-                "its study again for better fluxes, above all in calm air and in gaps."
-            )
-        if clock and clock.origin and not reading and table.attrs.get("files"):
-            cautions.append(
-                f"The study counts time from {clock.origin}, and the first period here ends at "
-                f"{table.index[0]}. If that is wrong, read the file through a study of its own."
-            )
-        return cautions
 
     def __repr__(self) -> str:
         table = self.parameters[_SHOWN].to_string(float_format="{:.4g}".format)

@@ -4,6 +4,7 @@ from dataclasses import replace
 from functools import cache
 
 import numpy as np
+import pandas as pd
 import pytest
 from made_towers import QUICK, fitted
 from pytest import approx
@@ -186,5 +187,16 @@ def test_a_total_that_was_biased_in_the_calibration_is_warned_of():
     data = line_data(0, sd=1)
     data.iloc[::10, data.columns.get_loc("H")] *= 6
     notes = fitflux.fit(study(LINE, **QUICK), data=data).apply(data).notes
+    assert not any("time of year" in note for note in notes)
     (note,) = (note for note in notes if "of the gross flux below the measured" in note)
     assert int(note.split("lay ")[1].split()[0]) == approx(33, abs=4)
+
+
+def test_another_season_is_warned_of_and_spikes_with_a_bad_flag_are_no_bias():
+    data = line_data(0, sd=1).assign(H_QC=0)
+    data.iloc[::10, data.columns.get_indexer(["H", "H_QC"])] = [900, 2]
+    result = fitflux.fit(study(LINE, screen={"max_qc": 1}, **QUICK), data=data)
+    shifted = pd.concat([data.shift(freq="180D"), data.shift(freq="365D")])
+    notes = " ".join(result.apply(shifted).notes)
+    assert "50 % of these rows are over 45 days from any time of year" in notes
+    assert "gross flux" not in notes
