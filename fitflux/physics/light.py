@@ -71,37 +71,6 @@ def par_from_shortwave(
     return np.clip(clearness, 0.0, _CLEAR) * visible * (cos_zenith > 0)
 
 
-def par_from_net_radiation(
-    net_radiation: Numeric, cos_zenith: Numeric, pressure: Numeric = STANDARD_PRESSURE
-) -> Numeric:
-    """A rough PAR, for a tower with no other radiometer.
-
-        S = (Rn + 30)/0.8,  then as `par_from_shortwave`
-
-    The 30 W m⁻² and the 0.8 are round figures for green vegetation, not published constants, and
-    they are poor when the sun is low.
-
-    Parameters
-    ----------
-    net_radiation : numeric
-        Net radiation, Rn [W m⁻²].
-    cos_zenith : numeric
-        Cosine of the sun's zenith angle, μ [dimensionless].
-    pressure : numeric
-        Air pressure [Pa].
-
-    Returns
-    -------
-    numeric
-        PAR [W m⁻²].
-
-    References
-    ----------
-    Weiss and Norman 1985, for the second step.
-    """
-    return par_from_shortwave(shortwave_from_net_radiation(net_radiation), cos_zenith, pressure)
-
-
 def shortwave_from_net_radiation(net_radiation: Numeric) -> Numeric:
     """A rough global radiation, S = (Rn + 30)/0.8, by round figures for green vegetation.
 

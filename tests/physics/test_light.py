@@ -18,8 +18,8 @@ def test_weiss_and_norman():
 
 
 def test_net_radiation_gives_roughly_the_same_light():
-    assert light.par_from_net_radiation(450, 0.8) == approx(273, rel=0.1)
-    assert light.par_from_net_radiation(-10, -0.2) == 0
+    shortwave = light.shortwave_from_net_radiation(np.array([450, -10]))
+    assert light.par_from_shortwave(shortwave, np.array([0.8, -0.2])) == approx([273, 0], rel=0.1)
 
 
 def test_overcast_light_is_diffuse_and_clear_light_is_not():
