@@ -2,12 +2,14 @@
 
 import os
 from collections.abc import Iterable
+from contextlib import AbstractContextManager
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 import pandas as pd
 
+from fitflux.errors import InputError
 from fitflux.evaluation import sensitivity as analysis
 from fitflux.inference.groups.model import grouped
 from fitflux.inference.stages import Stages
@@ -18,7 +20,7 @@ from fitflux.study.problem import Problem
 from fitflux.study.result import Result
 from fitflux.study.store import storage
 from fitflux.study.store.checkpoint import Checkpoint
-from fitflux.study.store.folder import claimed
+from fitflux.study.store.folder import OutputFolder, claimed
 
 if TYPE_CHECKING:
     from fitflux.comparison.result import Comparison
@@ -121,7 +123,7 @@ def fit(
         if out is None:
             return replace(run(problem, Stages(say), cores), table=table)
         names = storage.FILES if table is None else (*storage.FILES, storage.INPUT_TABLE)
-        with claimed(out, names) as folder:
+        with _result_folder(out, names) as folder:
             checkpoint = Checkpoint(folder.private / "checkpoint", problem, restart, say)
             result = replace(run(problem, checkpoint, cores), table=table)
             checkpoint.say("Drawing the report")
@@ -146,8 +148,14 @@ def save(result: Result, out: PathLike) -> None:
     >>> fitflux.load("copy").converged
     True
     """
-    with claimed(out, storage.FILES) as folder:
+    with _result_folder(out, storage.FILES) as folder:
         storage.store(result, _report(result), folder)
+
+
+def _result_folder(out: PathLike, names: Iterable[str]) -> AbstractContextManager[OutputFolder]:
+    if storage.holds_a_pool(out):
+        raise InputError(f"{out} holds a pool. Choose another folder for --out.")
+    return claimed(out, names)
 
 
 def _report(result: Result) -> str:

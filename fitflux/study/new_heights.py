@@ -1,5 +1,6 @@
 """The heights that change at a site, for the period that a calibration is applied to."""
 
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -30,6 +31,8 @@ def with_heights(study: Study, facts: dict[str, Any], table: pd.DataFrame) -> St
     """The study with other values of the facts that change in it; a number holds for the table."""
     if not facts:
         return study
+    if not isinstance(facts, Mapping):
+        raise InputError('site should be a dict of [site] keys, as {"canopy_height": 2.0}.')
     own = study.site.model_dump(exclude_none=True)
     # A row belongs to the day of its middle, which can be the day before its stamp.
     span = (table.index[0] - pd.Timedelta(days=1)).date(), table.index[-1].date()

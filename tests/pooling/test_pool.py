@@ -153,3 +153,21 @@ def test_a_folder_that_is_no_pool_is_refused(tmp_path):
         simulated("gradient").study.updated(priors={"pooled": tmp_path})
     with pytest.raises(InputError, match="is not a result"):
         cli.app(["pool", str(tmp_path), "--out", str(tmp_path / "out")], standalone_mode=False)
+
+
+def test_a_pool_is_neither_replaced_by_a_result_nor_taken_for_one(folder):
+    tower = simulated("gradient")
+    with pytest.raises(InputError, match="holds a pool"):
+        fitflux.fit(tower.study, folder, data=tower.table)
+    with pytest.raises(InputError, match="holds a pool"):
+        fitflux.load(folder)
+
+
+@pytest.mark.parametrize("least", [0, 3])
+def test_bounds_that_the_pooled_prior_cannot_have_name_the_pool(folder, least):
+    tower = simulated("gradient")
+    study = tower.study.updated(priors={"pooled": folder}, parameters={"alpha": {"min": least}})
+    with pytest.raises(InputError, match="alpha: its pooled prior"):
+        fitflux.prepare(study, tower.table)
+    cured = study.updated(parameters={"alpha": {"prior": "uniform"}})
+    assert fitflux.prepare(cured, tower.table).study.parameters["alpha"].mean is None

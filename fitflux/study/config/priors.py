@@ -126,6 +126,21 @@ def pooled_specs(
         for name in (name for name in (p.group, p.name) if name in specs):
             stated |= specs[name].model_dump(exclude_none=True)
         if all(stated.get(key, value) == value for key, value in ours.items()):
+            _check_bounds(p, constant, stated)
             own = specs[p.name].model_dump(exclude_none=True) if p.name in specs else {}
             found[p.name] = ParameterSpec(**own | ours)
     return found
+
+
+def _check_bounds(p: Parameter, constant: PooledConstant, stated: dict[str, Any]) -> None:
+    low, high = stated.get("min", p.min), stated.get("max", p.max)
+    if constant.scale == "log" and low <= 0:
+        fault = "is of its logarithm, so min must be above zero"
+    elif stated.get("vary", p.vary) and not low <= constant.median <= high:
+        fault = f"is centred on {constant.median:.3g}, outside {low:g} to {high:g}"
+    else:
+        return
+    raise InputError(
+        f"[parameters] {p.name}: its pooled prior {fault}. Change the bounds, or give it a prior "
+        'of its own, such as prior = "uniform".'
+    )

@@ -20,7 +20,7 @@ from fitflux.readers.sheets.delimited import EXACT_FLOATS
 from fitflux.study.config.paths import located
 from fitflux.study.config.spec import Study, resolved_toml
 from fitflux.study.result import FORMAT_VERSION, Result
-from fitflux.study.store.folder import PRIVATE, SUMMARY, OutputFolder, checksum, newest
+from fitflux.study.store.folder import PRIVATE, SUMMARY, OutputFolder, checksum, newest, record
 from fitflux.study.store.migrations import migrated_study
 from fitflux.study.store.serialise import json_bytes
 from fitflux.study.summary import Summary
@@ -129,6 +129,11 @@ def intact_summary(folder: Path) -> Summary | None:
     return summary if sums == summary["files"] else None
 
 
+def holds_a_pool(folder: str | os.PathLike[str]) -> bool:
+    """A pool's summary has the same name as a result's."""
+    return "pool_format_version" in record(Path(folder, SUMMARY))
+
+
 def _damaged(file: Path, reason: object) -> InputError:
     reason = getattr(reason, "strerror", None) or reason
     return InputError(
@@ -149,6 +154,8 @@ def _summary(folder: Path) -> Summary:
     except (OSError, ValueError, RecursionError) as error:
         raise _damaged(folder / SUMMARY, error) from None
     found = summary.get("format_version") if isinstance(summary, dict) else None
+    if found is None and holds_a_pool(folder):
+        raise InputError(f"{folder} holds a pool. Give a folder that fitflux fit wrote.")
     if not isinstance(found, int) or found < 1:
         raise _damaged(folder / SUMMARY, "it gives no format_version")
     if found > FORMAT_VERSION:
