@@ -15,9 +15,10 @@ from fitflux.comparison.tower import Tower, UnsupportedError, span
 from fitflux.models.diagnostics import Series
 from fitflux.models.parameter import Values, literature_values
 from fitflux.study.result import Result
-from fitflux.tower.derived_columns import has, impossible
+from fitflux.tower.derived_columns import impossible
 from fitflux.tower.rows import MIDDLE
 from fitflux.tower.scalars import HEAT
+from fitflux.tower.table import has
 from fitflux.tower.variables import levels
 
 Record: TypeAlias = dict[str, Any]

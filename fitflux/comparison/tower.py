@@ -13,10 +13,11 @@ from fitflux.models.mgm import ModifiedGradient
 from fitflux.physics.mgm import CONSTANT_BELOW
 from fitflux.study.config.spec import Study
 from fitflux.study.problem import Problem
-from fitflux.tower.derived_columns import DerivedColumns, has, period_of
+from fitflux.tower.derived_columns import DerivedColumns
 from fitflux.tower.rows import Rows
 from fitflux.tower.scalars import Scalar, scalar_named
 from fitflux.tower.screens import ON_THE_FLUX
+from fitflux.tower.table import has, period_of
 from fitflux.tower.variables import level_name, levels
 
 _REFERENCES = ("co2", "heat", "h2o")

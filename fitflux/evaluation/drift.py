@@ -42,16 +42,19 @@ _SAME_STEP = np.timedelta64(3, "D")
 
 
 class _Readings(NamedTuple):
-    """In the offset's unit. ``excess`` is what each row says it is, less the value in use."""
+    """In the offset's unit. ``excess`` is what each row says it is, less the value in use.
+
+    ``flux_error`` is how far one standard error of the flux moves that.
+    """
 
     response: str
     excess: Array
     signal: Array
-    doubt: Array
+    flux_error: Array
 
     def daily(self, rows: Rows, floor: float, added: Numeric = 0.0) -> Daily:
         """Weighted medians, in which the rows with the least signal count most."""
-        value, weight = self.excess + added, 1 / (floor**2 + self.signal**2 + self.doubt**2)
+        value, weight = self.excess + added, 1 / (floor**2 + self.signal**2 + self.flux_error**2)
         known = np.isfinite(value + weight)
         day = rows[MIDDLE][known].astype("datetime64[D]")
         order = np.lexsort([value[known], day])
@@ -91,8 +94,8 @@ def _readings(
         slopes = [(after - before) / step for after, before in both]
         i = int(np.argmax([np.nansum(np.abs(slope)) for slope in slopes]))
         residual = model.observed(rows)[i] - expected[i]
-        doubt = residuals(with_flux(model, rows, flux + flux_sd))[i] - residual
-        parts = (x / slopes[i] for x in (residual, model.signals(values, expected)[i], doubt))
+        flux_error = residuals(with_flux(model, rows, flux + flux_sd))[i] - residual
+        parts = (x / slopes[i] for x in (residual, model.signals(values, expected)[i], flux_error))
         return _Readings(model.responses()[i].name, *parts)
 
 
@@ -195,7 +198,9 @@ def moved_offsets(
         before, series = then.daily(old, 0.2 * typical), now.daily(rows, 0.2 * typical)
         if len(before) < FEWEST_DAYS or not len(series):
             continue
-        doubts = now._replace(excess=np.abs(now.doubt) + 0 * now.excess).daily(rows, 0.2 * typical)
+        flux_errors = now._replace(excess=np.abs(now.flux_error) + 0 * now.excess).daily(
+            rows, 0.2 * typical
+        )
         least, chance = _LEAST_CHANGE * typical, _CHANCE / len(offsets)
         for start, end in pairwise([0, *find_breaks(series, least, chance), len(series)]):
             part = series[start:end]
@@ -206,7 +211,7 @@ def moved_offsets(
             move = part.mean - before.mean
             reach = _reach(before, len(part), float(known_to), chance * len(part) / len(series))
             # In another season the weather's flux may be off by its own scale throughout.
-            if abs(move) > max(least, reach, doubts[start:end].mean):
+            if abs(move) > max(least, reach, flux_errors[start:end].mean):
                 warnings.append(
                     f"Warning: {offset.name} has moved by about {move:+.2g} {offset.unit} since "
                     f"the calibration, going by the near-neutral {now.response} from "

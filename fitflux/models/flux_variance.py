@@ -26,11 +26,12 @@ from fitflux.models.references import PADRO, Reference
 from fitflux.models.scenario import Scenario
 from fitflux.physics import air, variance
 from fitflux.physics.constants import ZERO_CELSIUS
-from fitflux.tower.derived_columns import first_sound, has
+from fitflux.tower.derived_columns import first_sound
 from fitflux.tower.geometry import Geometry
 from fitflux.tower.rows import STABILITY_COLUMNS, Rows, hour_of_day, zeta
 from fitflux.tower.scalars import HEAT, Scalar, scalar_named
 from fitflux.tower.site import Site
+from fitflux.tower.table import has
 from fitflux.tower.turbulence import DAYLIGHT_COLUMNS, HeatConstants, direction
 
 _FIXED_SIGNS = {"upward": 1.0, "downward": -1.0}

@@ -11,10 +11,10 @@ from fitflux.arrays import Array, Numeric
 from fitflux.models.base import Model, Outline, Response
 from fitflux.models.parameter import Parameter, Values
 from fitflux.physics import air
-from fitflux.tower.derived_columns import has
 from fitflux.tower.geometry import Geometry
 from fitflux.tower.rows import Rows
 from fitflux.tower.scalars import Scalar
+from fitflux.tower.table import has
 from fitflux.tower.variables import level_name, levels
 
 FunctionSet: TypeAlias = Literal[

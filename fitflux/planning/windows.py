@@ -16,8 +16,8 @@ from fitflux.inference.posterior import Posterior
 from fitflux.inference.stages import State
 from fitflux.study.config.priors import pooled_name
 from fitflux.study.problem import Problem, prepare
-from fitflux.tower.derived_columns import has
 from fitflux.tower.rows import MIDDLE, take
+from fitflux.tower.table import has
 from fitflux.tower.variables import levels
 
 SEASONS = ("Dec–Feb", "Mar–May", "Jun–Aug", "Sep–Nov")

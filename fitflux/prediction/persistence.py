@@ -17,7 +17,7 @@ class Persistence:
     """The covariance of errors measured in half-widths of their 90 % intervals.
 
     It is ``white`` from row to row, plus one ``lasting`` part for each of a few exponential
-    memories, plus ``permanent``: the calibration's own mean error, and the doubt about it.
+    memories, plus ``permanent``: the calibration's own mean error, and the variance of that.
     """
 
     white: float
@@ -63,6 +63,6 @@ def fit_persistence(
         shapes = np.exp(-(lags[:, None] + 1) * step_hours / _MEMORY_HOURS)
         lasting = optimize.nnls(shapes * weight[:, None], products[lags] / pairs[lags] * weight)[0]
     passing = Persistence(max(float(z.var() - lasting.sum()), 0.0), lasting.tolist(), 0.0)
-    doubt = passing.variance_of_sum(hours, half_widths, step_hours)
-    permanent = (errors.sum() ** 2 + doubt) / half_widths.sum() ** 2
+    variance = passing.variance_of_sum(hours, half_widths, step_hours)
+    permanent = (errors.sum() ** 2 + variance) / half_widths.sum() ** 2
     return Persistence(passing.white, passing.lasting, float(permanent))

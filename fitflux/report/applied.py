@@ -11,7 +11,7 @@ from fitflux.report import canvas, figures
 from fitflux.report.blocks import Picture, Section
 from fitflux.report.canvas import Plot, Sheet
 from fitflux.study.applying import Applied
-from fitflux.tower.derived_columns import period_of
+from fitflux.tower.table import period_of
 
 _MOST_VECTOR_POINTS, _MOST_BARS = 2000, 40
 

@@ -32,10 +32,11 @@ from fitflux.study.groups import unseen_groups
 from fitflux.study.new_heights import undated_notes
 from fitflux.study.problem import findings, screen_rules
 from fitflux.study.weather_rows import with_weather
-from fitflux.tower.derived_columns import latent_heat_note, origin_of
+from fitflux.tower.derived_columns import latent_heat_note
 from fitflux.tower.geometry import check_columns, geometry_notes
 from fitflux.tower.rows import TIME, Rows, take
 from fitflux.tower.screens import CONDITIONS, Rule
+from fitflux.tower.table import origin_of
 
 # A column that more of the rows than this go without is worth a note.
 _NOTABLE_SHARE = 0.02

@@ -18,18 +18,18 @@ from fitflux.study.config.disagreements import disagreements
 from fitflux.study.config.messages import blaming
 from fitflux.study.config.sections import ParameterSpec, stated_groups
 from fitflux.study.config.spec import Study
-from fitflux.study.drops import HELD_OUT as HELD_OUT
 from fitflux.study.drops import sort_rows, undefined_rows
 from fitflux.study.groups import group_warnings, with_groups, without_a_group
 from fitflux.study.pooled_prior import refuse_an_unlike_pool, space_of
 from fitflux.study.weather_rows import with_weather
 from fitflux.tower import screens
 from fitflux.tower.checks import Finding, check_table
-from fitflux.tower.derived_columns import DerivedColumns, latent_heat_note, origin_of
+from fitflux.tower.derived_columns import DerivedColumns, latent_heat_note
 from fitflux.tower.geometry import check_columns, check_levels, geometry_notes
 from fitflux.tower.lookalikes import idle_screen_warnings
 from fitflux.tower.rows import TIME, MaskableRows, Rows, random_error_column, take
 from fitflux.tower.screens import Rule
+from fitflux.tower.table import origin_of
 from fitflux.tower.variables import variable_of
 
 if TYPE_CHECKING:

@@ -29,8 +29,8 @@ from fitflux.study.scoring import predictions_table, score
 from fitflux.study.store.serialise import serialise
 from fitflux.study.summary import Provenance, Summary
 from fitflux.study.verdict import verdict
-from fitflux.tower.derived_columns import period_of
 from fitflux.tower.rows import TIME, take
+from fitflux.tower.table import period_of
 
 _LIBRARIES = ("numpy", "scipy", "pandas", "lmfit", "emcee", "arviz")
 _DRAWS_IN_A_BAND = 200

@@ -18,7 +18,8 @@ from fitflux.models.parameter import Values, literature_values
 from fitflux.prediction.prediction import FluxMethod
 from fitflux.prediction.predictive_errors import calibrated_ranges, with_stand_ins
 from fitflux.prediction.predictor import PredictiveErrors, Predictor
-from fitflux.study.problem import HELD_OUT, Problem
+from fitflux.study.drops import HELD_OUT
+from fitflux.study.problem import Problem
 from fitflux.tower.derived_columns import impossible
 from fitflux.tower.rows import MIDDLE, TIME, take
 

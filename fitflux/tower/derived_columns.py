@@ -24,9 +24,7 @@ from fitflux.tower.site import Site
 from fitflux.tower.stuck import flat_runs, is_stepped
 from fitflux.tower.sun import cos_zenith
 from fitflux.tower.table import has as has
-from fitflux.tower.table import origin_of as origin_of
-from fitflux.tower.table import period_lengths
-from fitflux.tower.table import period_of as period_of
+from fitflux.tower.table import origin_of, period_lengths
 from fitflux.tower.variables import FLUXES, levels, split_name, variable_of
 
 # 0 where the latent heat flux in L was measured, 1 where gap-filled, 2 where there is none.

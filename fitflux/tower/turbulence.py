@@ -11,11 +11,12 @@ from fitflux.errors import InputError
 from fitflux.physics import air, gradient, variance
 from fitflux.physics.constants import KAPPA, ZERO_CELSIUS
 from fitflux.physics.stability import FUNCTION_SETS, wind_profile
-from fitflux.tower.derived_columns import DerivedColumns, first_sound, has
+from fitflux.tower.derived_columns import DerivedColumns, first_sound
 from fitflux.tower.geometry import Geometry
 from fitflux.tower.rows import STABILITY_COLUMNS, STUCK, Rows, inverse_length, take
 from fitflux.tower.scalars import HEAT
 from fitflux.tower.site import Site
+from fitflux.tower.table import has
 from fitflux.tower.variables import level_name, levels
 
 # Columns that are positive by day, in the order in which they are trusted to tell day from night.

@@ -11,8 +11,9 @@ from fitflux.errors import InputError
 from fitflux.models.big_leaf.schemes.base import VISIBLE_SHARE
 from fitflux.physics import air, light, vegetation
 from fitflux.physics.constants import STANDARD_PRESSURE, ZERO_CELSIUS
-from fitflux.tower.derived_columns import DerivedColumns, origin_of, period_of
+from fitflux.tower.derived_columns import DerivedColumns
 from fitflux.tower.rows import MIDDLE, Rows, period_seconds
+from fitflux.tower.table import origin_of, period_of
 
 # In mm. A fit interpolates between these, which spares it a run through the record at each step.
 SIZES = (10, 14, 20, 28, 40, 57, 80, 113, 160, 226, 320, 453, 640, 905, 1280)

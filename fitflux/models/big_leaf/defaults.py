@@ -15,10 +15,11 @@ from fitflux.models.big_leaf.options import BigLeafOptions
 from fitflux.models.big_leaf.plant import water_options
 from fitflux.models.big_leaf.transport import best_aerodynamics
 from fitflux.models.big_leaf.wetness import best_wetness
-from fitflux.tower.derived_columns import DerivedColumns, first_sound, has, origin_of
+from fitflux.tower.derived_columns import DerivedColumns, first_sound
 from fitflux.tower.rows import MIDDLE
 from fitflux.tower.scalars import Scalar
 from fitflux.tower.site import Site
+from fitflux.tower.table import has, origin_of
 
 _LIGHT_COLUMNS = ("PPFD_IN", "SW_IN", "NETRAD")
 # `init` suggests a season for a flux measured in this many months, and soil water for this many.

@@ -9,9 +9,10 @@ from fitflux.models.big_leaf.surface import OpenStomata, Weather
 from fitflux.models.big_leaf.transport import Transport
 from fitflux.models.parameter import Parameter, Values
 from fitflux.physics import canopy
-from fitflux.tower.derived_columns import DerivedColumns, impossible, origin_of
+from fitflux.tower.derived_columns import DerivedColumns, impossible
 from fitflux.tower.rows import MIDDLE, WET_SHARE, Rows, hour_of_day
 from fitflux.tower.scalars import Scalar, scalar_named
+from fitflux.tower.table import origin_of
 
 # In cm s⁻¹: the conductance that is used, and the mean of the valid ones at that hour and season.
 CONDUCTANCE, USUAL = "stomatal conductance", "GS_USUAL"

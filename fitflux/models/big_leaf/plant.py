@@ -11,9 +11,10 @@ from fitflux.models.big_leaf.options import BigLeafOptions
 from fitflux.models.big_leaf.surface import Days, Surface
 from fitflux.models.parameter import Parameter, Values
 from fitflux.physics import vegetation
-from fitflux.tower.derived_columns import DerivedColumns, origin_of
+from fitflux.tower.derived_columns import DerivedColumns
 from fitflux.tower.rows import MIDDLE, Rows
 from fitflux.tower.site import Site
+from fitflux.tower.table import origin_of
 
 # The days of the year about which the search starts, in the north and in the south.
 _NORTH, _SOUTH = (125.0, 290.0), (305.0, 110.0)

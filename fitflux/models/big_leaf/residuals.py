@@ -10,8 +10,9 @@ from fitflux.models.big_leaf.plant import day_of_year
 from fitflux.models.big_leaf.surface import Surface
 from fitflux.models.diagnostics import Fitted
 from fitflux.physics.vegetation import DAYS_IN_A_YEAR
-from fitflux.tower.derived_columns import DerivedColumns, has
+from fitflux.tower.derived_columns import DerivedColumns
 from fitflux.tower.rows import MIDDLE, Rows
+from fitflux.tower.table import has
 
 # SWC, or else the fullness of a middling bucket.
 SOIL_WATER = "SOIL_WATER"

@@ -4,9 +4,10 @@ import numpy as np
 import pandas as pd
 
 from fitflux.errors import InputError
-from fitflux.tower.derived_columns import DerivedColumns, period_of
+from fitflux.tower.derived_columns import DerivedColumns
 from fitflux.tower.rows import WET_SHARE, Rows
 from fitflux.tower.screens import WET_RH
+from fitflux.tower.table import period_of
 
 RAINED_ON = "RAINED_ON"
 # Wesely (1989): leaves dry in about this time once the rain has stopped.
