@@ -69,8 +69,8 @@ def log_density(posterior):
     return density
 
 
-def run(posterior, least_ess, target):
-    """Seconds, with compilation and warm-up, and the effective size reached in them."""
+def run(posterior, least_ess, target, seed):
+    """CPU seconds, with compilation and warm-up, and the effective size reached in them."""
     density = log_density(posterior)
     starts = ndtri(posterior.scatter(posterior.centre, CHAINS, np.random.default_rng(0)))
     np.testing.assert_allclose(
@@ -80,7 +80,7 @@ def run(posterior, least_ess, target):
     covariance = np.cov(
         ndtri(posterior.scatter(posterior.centre, 2000, np.random.default_rng(1))).T
     )
-    began = time.perf_counter()
+    began = time.process_time()
     kernel = numpyro.infer.NUTS(
         potential_fn=lambda x: -density(x),
         dense_mass=True,
@@ -89,7 +89,7 @@ def run(posterior, least_ess, target):
     sampler = numpyro.infer.MCMC(
         kernel, num_warmup=500, num_samples=target, num_chains=CHAINS, progress_bar=False
     )
-    sampler.run(jax.random.PRNGKey(0), init_params=jnp.array(starts))
+    sampler.run(jax.random.PRNGKey(seed), init_params=jnp.array(starts))
     draws = ndtr(np.array(sampler.get_samples(group_by_chain=True)))
     while (ess := least_ess(draws)) < target:
         sampler.post_warmup_state = sampler.last_state
@@ -97,4 +97,4 @@ def run(posterior, least_ess, target):
         draws = np.concatenate(
             [draws, ndtr(np.array(sampler.get_samples(group_by_chain=True)))], axis=1
         )
-    return time.perf_counter() - began, ess
+    return time.process_time() - began, ess

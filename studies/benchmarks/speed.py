@@ -1,17 +1,21 @@
-"""Effective samples a second, against lmfit's emcee and NumPyro's NUTS on the same posterior.
+"""Speed against the first release, lmfit's emcee and NumPyro's NUTS, and on a long record.
 
     pip install ".[benchmark]"
-    python studies/benchmarks/speed.py [--budget SECONDS]
+    python studies/benchmarks/speed.py [PART...] [--repeats N] [--budget SECONDS]
 
-Run it on a quiet machine. lmfit's sampler is stopped after the budget if it has not reached the
-target by then, and its time is projected from its rate, which favours it.
+Times are CPU seconds, and the two sides of a ratio take turns, so a busy machine does little harm.
+The release comes from this repository's history. It runs on Linux.
 """
 
 import argparse
-import multiprocessing
-import resource
+import compileall
+import io
+import json
+import os
+import shutil
 import subprocess
 import sys
+import tarfile
 import tempfile
 import time
 from pathlib import Path
@@ -24,24 +28,151 @@ from threadpoolctl import threadpool_limits
 import fitflux
 from fitflux.inference import arviz_bridge
 from fitflux.inference.calibration import calibrate
-from fitflux.inference.sampling.sampler import available_cores, sample
-from fitflux.study.run import fit_constants
+from fitflux.inference.sampling.sampler import sample
+from fitflux.tower.writing import write_table
 
+HERE = Path(__file__).resolve().parent
+ROOT = HERE.parents[1]
+HYLTEMOSSA = ROOT / "studies" / "hyltemossa" / "heat.toml"
+RELEASE = "4d632b4"
 KINDS = ("gradient", "flux_variance", "big_leaf", "mgm")
 ROWS, TARGET = 8000, 4000
 WALKERS, BURN_IN = 32, 200
-HYLTEMOSSA = Path(__file__).parents[1] / "hyltemossa" / "heat.toml"
+BIG_LEAVES = {
+    "as in the release": {},
+    "zhang": {"model": {"scheme": "zhang"}, "site": {"land_cover": "deciduous_forest"}},
+    "season and soil_water": {"model": {"season": True, "soil_water": True}},
+}
 
-# Forked workers inherit this, so lmfit's pool need not pickle the data at every step.
-CURRENT = {}
+
+class Bench:
+    """A scratch folder with both versions in it, each compiled as an installation would be."""
+
+    def __init__(self, folder: Path, repeats: int, budget: float) -> None:
+        self.folder, self.repeats, self.budget = folder, repeats, budget
+        archive = subprocess.check_output(["git", "archive", RELEASE, "fitflux"], cwd=ROOT)
+        with tarfile.open(fileobj=io.BytesIO(archive)) as files:
+            files.extractall(folder / "release", filter="data")
+        shutil.copytree(ROOT / "fitflux", folder / "now" / "fitflux")
+        compileall.compile_dir(folder, quiet=1)
+
+    def python(self, version: str, *arguments) -> tuple[float, float, str]:
+        """CPU seconds, peak megabytes and the output of a process of its own."""
+        env = os.environ | {"PYTHONPATH": str(self.folder / version), "OMP_NUM_THREADS": "1"}
+        with tempfile.TemporaryFile("w+") as output:
+            child = subprocess.Popen(
+                [sys.executable, *map(str, arguments)],
+                cwd=self.folder, env=env, stdout=output, stderr=output,
+            )  # fmt: skip
+            _, status, usage = os.wait4(child.pid, 0)
+            child.returncode = os.waitstatus_to_exitcode(status)
+            output.seek(0)
+            text = output.read()
+        if child.returncode:
+            raise SystemExit(text)
+        return usage.ru_utime + usage.ru_stime, usage.ru_maxrss / 1024, text
+
+    def command(self, version: str, *arguments) -> tuple[float, float]:
+        return self.python(version, "-m", "fitflux", *arguments)[:2]
+
+    def fit_and_apply(self, version: str, study: Path, data: Path) -> dict[str, float]:
+        out = Path(tempfile.mkdtemp(dir=self.folder))
+        fit = self.command(version, "fit", study, "--out", out / "fit")
+        applied = self.command(version, "apply", out / "fit", data, "--out", out / "fluxes.csv")
+        return dict(zip(("fit", "fit MB", "apply", "apply MB"), (*fit, *applied), strict=True))
+
+    def fit_alone(self, version: str, study: Path, seed: int) -> dict[str, float]:
+        text = self.python(version, HERE / "timed_fit.py", study, seed)[2]
+        return json.loads(text.splitlines()[-1])
+
+    def saved(self, name: str, study: fitflux.Study, table: pd.DataFrame) -> Path:
+        path = self.folder / f"{name}.toml"
+        write_table(table, path.with_suffix(".csv"))
+        study = study.updated(data={"path": path.with_suffix(".csv")})
+        path.write_text(study.to_toml(self.folder), encoding="utf-8")
+        return path
 
 
-def problem_of(kind: str, rows: int):
+def tower_of(kind: str, rows: int) -> tuple[fitflux.Study, pd.DataFrame]:
     """A simulated tower, cut where this many rows have passed the screens."""
     tower = fitflux.simulate_tower(kind, days=rows // 22)
     study = tower.study.updated(sampler={"ess": TARGET})
     last = np.flatnonzero(fitflux.prepare(study, tower.table).used)[rows - 1]
-    return fitflux.prepare(study, tower.table.iloc[: last + 1])
+    return study, tower.table.iloc[: last + 1]
+
+
+def hyltemossa_data() -> Path:
+    folder = Path(os.environ.get("FITFLUX_DATA", ROOT.parent / "shared" / "data")).resolve()
+    return folder / "hyltemossa-2021" / "SE-Htm_2021.csv"
+
+
+def commands(bench: Bench) -> pd.DataFrame:
+    """Hyltemossa's year, from the command to the report and to the fluxes: medians."""
+    runs = [
+        bench.fit_and_apply(version, HYLTEMOSSA, hyltemossa_data()) | {"version": version}
+        for _ in range(bench.repeats)
+        for version in ("release", "now")
+    ]
+    table = pd.DataFrame(runs).groupby("version").median().T
+    return table.assign(ratio=table["now"] / table["release"])
+
+
+def years(bench: Bench) -> pd.DataFrame:
+    """Hyltemossa's year, and ten copies of it end to end."""
+    year, found = pd.read_csv(hyltemossa_data(), dtype=str), {}
+    stamps = {
+        name: pd.to_datetime(year[name], format="%Y%m%d%H%M")
+        for name in ("TIMESTAMP_START", "TIMESTAMP_END")
+    }
+    for count in (1, 10):
+        data, study = bench.folder / f"{count}.csv", bench.folder / f"{count}.toml"
+        copies = (
+            year.assign(**{
+                name: (times + pd.Timedelta(days=365 * later)).dt.strftime("%Y%m%d%H%M")
+                for name, times in stamps.items()
+            })
+            for later in range(count)
+        )  # fmt: skip
+        pd.concat(copies).to_csv(data, index=False)
+        own = fitflux.Study.load(HYLTEMOSSA).updated(data={"path": data})
+        study.write_text(own.to_toml(bench.folder), encoding="utf-8")
+        found[count] = bench.fit_and_apply("now", study, data)
+    return pd.DataFrame(found).assign(ratio=lambda table: table[10] / table[1])
+
+
+def mgm(bench: Bench) -> pd.DataFrame:
+    """The modified gradient method's optimum and draws: the mean over the seeds."""
+    usual, long = (bench.saved(f"mgm{n}", *tower_of("mgm", n)) for n in (ROWS, 10 * ROWS))
+    runs = [
+        bench.fit_alone(version, usual, seed) | {"run": version}
+        for seed in range(1, bench.repeats + 1)
+        for version in ("release", "now")
+    ]
+    runs.append(bench.fit_alone("now", long, 1) | {"run": "now, ten times the rows"})
+    table = pd.DataFrame(runs).groupby("run").mean()
+    rate = table["ess"] / table["seconds"]
+    return table.assign(**{"ESS/s": rate, "over the release's": rate / rate["release"]})
+
+
+def big_leaf(bench: Bench) -> pd.DataFrame:
+    """The whole command on a simulated year, with each of the dearer options."""
+    tower = fitflux.simulate_tower("big_leaf", days=365)
+    studies = {
+        name: bench.saved(f"leaf{number}", tower.study.updated(**keys), tower.table)
+        for number, (name, keys) in enumerate(BIG_LEAVES.items())
+    }
+    runs = [("release", "release", studies["as in the release"])]
+    runs += [(name, "now", study) for name, study in studies.items()]
+    seconds = pd.DataFrame(
+        {
+            name: bench.command(version, "fit", study, "--out", tempfile.mkdtemp(dir=bench.folder))[
+                0
+            ]
+            for name, version, study in runs
+        }
+        for _ in range(bench.repeats)
+    ).median()
+    return pd.DataFrame({"seconds": seconds, "ratio": seconds / seconds["release"]})
 
 
 def least_ess(chains: np.ndarray) -> float:
@@ -49,24 +180,24 @@ def least_ess(chains: np.ndarray) -> float:
     return min(min(arviz_bridge.effective_sizes(chains[..., i])) for i in range(chains.shape[-1]))
 
 
-def _log_probability(parameters: lmfit.Parameters) -> float:
-    posterior = CURRENT["posterior"]
-    if CURRENT["from_rows"]:
-        # As an lmfit.Model does at every call.
-        likelihood = posterior.likelihood
-        likelihood.prepared = likelihood.model.prepare(likelihood.rows, posterior.space.held)
-    return posterior(np.array([p.value for p in parameters.values()]))
+def own_run(problem, seed: int):
+    """The posterior, the seconds that building it took, those in all, and the draws."""
+    began = time.process_time()
+    calibration = calibrate(problem.fit_data(), problem.study.errors, seed)
+    building = time.process_time() - began
+    settings = problem.study.sampler.model_copy(update={"seed": seed})
+    samples = sample(calibration.posterior, calibration.modes, settings, cores=1)
+    return calibration.posterior, building, time.process_time() - began, samples
 
 
-def lmfit_emcee(posterior, steps: int, workers: int, from_rows: bool = False):
+def lmfit_emcee(posterior, steps: int) -> tuple[float, np.ndarray]:
     """Seconds for each step, and the chain (steps, walkers, ndim)."""
-    CURRENT.update(posterior=posterior, from_rows=from_rows)
     parameters = lmfit.Parameters()
     for p, value in zip(posterior.space.varying, posterior.optimum, strict=True):
         parameters.add(p.name, value, min=p.min, max=p.max)
-    began = time.perf_counter()
+    began = time.process_time()
     found = lmfit.minimize(
-        _log_probability,
+        lambda parameters: posterior(np.array([p.value for p in parameters.values()])),
         parameters,
         method="emcee",
         float_behavior="posterior",
@@ -74,114 +205,70 @@ def lmfit_emcee(posterior, steps: int, workers: int, from_rows: bool = False):
         steps=steps,
         pos=posterior.start(WALKERS, 0),
         seed=0,
-        workers=workers,
         progress=False,
         nan_policy="propagate",
     )
-    return (time.perf_counter() - began) / steps, found.chain
+    return (time.process_time() - began) / steps, found.chain
 
 
-def fastest_step(posterior, from_rows: bool) -> tuple[float, int]:
-    """lmfit gets whichever serves it better: one process, or one for each core."""
-    return min((lmfit_emcee(posterior, 60, n, from_rows)[0], n) for n in {1, available_cores()})
-
-
-def side_by_side(kind: str, budget: float) -> dict:
-    problem = problem_of(kind, ROWS)
-    began = time.perf_counter()
-    calibration = calibrate(problem.fit_data(), problem.study.errors, 1)
-    building = time.perf_counter() - began
-    posterior = calibration.posterior
-    samples = sample(posterior, calibration.modes, problem.study.sampler)
-    seconds = time.perf_counter() - began
-    rate = samples.least_ess / seconds
-
-    step, workers = fastest_step(posterior, from_rows=False)
-    steps = int(min(budget / step, 8000))
-    step, chain = lmfit_emcee(posterior, steps, workers)
+def _beside_lmfit(kind: str, budget: float) -> dict[str, float]:
+    posterior, building, seconds, samples = own_run(fitflux.prepare(*tower_of(kind, ROWS)), 1)
+    steps = int(np.clip(budget / lmfit_emcee(posterior, 20)[0], 2 * BURN_IN, 8000))
+    step, chain = lmfit_emcee(posterior, steps)
     walkers = chain[BURN_IN:].transpose(1, 0, 2).reshape(4, -1, posterior.ndim)
     cost = (steps - BURN_IN) * WALKERS / least_ess(walkers)
-    needed = BURN_IN + TARGET * cost / WALKERS
-    record = {
+    needed, rate = BURN_IN + TARGET * cost / WALKERS, samples.least_ess / seconds
+    return {
         "seconds": seconds,
-        "of which optimum": building,
-        "ESS": samples.least_ess,
         "ESS/s": rate,
         "evaluations per ESS": samples.evaluations / samples.least_ess,
         "lmfit: evaluations per ESS": cost,
-        "lmfit: processes": workers,
         "lmfit: share of the run measured": min(steps / needed, 1),
+        "lmfit: times slower": rate / (TARGET / (building + needed * step)),
     }
-    for name, each in (
-        ("precomputed", step),
-        ("as it comes", fastest_step(posterior, from_rows=True)[0]),
-    ):
-        record[f"lmfit, {name}: sampling seconds"] = needed * each
-        record[f"lmfit, {name}: times slower"] = rate / (TARGET / (building + needed * each))
-    CURRENT[kind] = posterior, building, rate
-    return record
 
 
-def against_nuts() -> str:
-    # After the last fork: JAX's threads do not survive one.
+def against_lmfit(bench: Bench) -> pd.DataFrame:
+    """lmfit is stopped after the budget, and its time is projected from its rate."""
+    return pd.DataFrame({kind: _beside_lmfit(kind, bench.budget) for kind in KINDS})
+
+
+def against_nuts(bench: Bench) -> pd.DataFrame:
+    """The big leaf. Both pay for the optimum, and NUTS for its compilation and warm-up."""
     import nuts
 
-    posterior, building, rate = CURRENT["big_leaf"]
-    seconds, ess = nuts.run(posterior, least_ess, TARGET)
-    return (
-        f"NUTS, big leaf: ESS {ess:.0f} in {building + seconds:.1f} s,"
-        f" {rate / (ess / (building + seconds)):.1f} times slower"
-    )
+    problem, runs = fitflux.prepare(*tower_of("big_leaf", ROWS)), []
+    for seed in range(1, bench.repeats + 1):
+        posterior, building, seconds, samples = own_run(problem, seed)
+        runs.append({"sampler": "fitflux", "seconds": seconds, "ess": samples.least_ess})
+        seconds, ess = nuts.run(posterior, least_ess, TARGET, seed)
+        runs.append({"sampler": "NUTS", "seconds": building + seconds, "ess": ess})
+    table = pd.DataFrame(runs).groupby("sampler").mean()
+    rate = table["ess"] / table["seconds"]
+    return table.assign(**{"ESS/s": rate, "over NUTS's": rate / rate["NUTS"]})
 
 
-def scaled(kind: str, rows: int) -> tuple[float, float]:
-    """Seconds of the fit, and the peak memory of its process in MB."""
-    problem = problem_of(kind, rows)
-    arviz_bridge.r_hat(np.random.default_rng(0).random((4, 100)))
-    began = time.perf_counter()
-    fit_constants(problem)
-    return time.perf_counter() - began, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
-
-
-def whole_command() -> str:
-    with tempfile.TemporaryDirectory() as folder:
-        began = time.perf_counter()
-        done = subprocess.run(
-            [sys.executable, "-m", "fitflux", "fit", HYLTEMOSSA, "--out", folder],
-            capture_output=True,
-            text=True,
-            check=False,
-        )
-    return (
-        done.stderr
-        if done.returncode
-        else f"fitflux fit, Hyltemossa year, report included: {time.perf_counter() - began:.1f} s"
-    )
+# NUTS comes last, since JAX's threads do not survive a fork.
+PARTS = {p.__name__: p for p in (commands, years, mgm, big_leaf, against_lmfit, against_nuts)}
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--budget", type=float, default=45.0)
-    parser.add_argument("--kinds", nargs="+", choices=KINDS, default=KINDS)
+    parser.add_argument("parts", nargs="*", metavar="PART", help=f"of {', '.join(PARTS)}")
+    parser.add_argument("--repeats", type=int, default=3)
+    parser.add_argument(
+        "--budget", type=float, default=25.0, help="lmfit's seconds for each family"
+    )
     options = parser.parse_args()
-    multiprocessing.set_start_method("fork")
+    if unknown := set(options.parts) - set(PARTS):
+        parser.error(f"no such part: {', '.join(sorted(unknown))}")
     arviz_bridge.r_hat(np.random.default_rng(0).random((4, 100)))  # no one pays for the import
-    with threadpool_limits(1):
-        table = pd.DataFrame({kind: side_by_side(kind, options.budget) for kind in options.kinds})
-    print(table.to_string(float_format="{:.4g}".format), flush=True)
-    print(whole_command(), flush=True)
-    for kind in options.kinds:
-        with multiprocessing.get_context("spawn").Pool(1) as pool:
-            (small, _), (large, memory) = (
-                pool.apply(scaled, (kind, rows)) for rows in (ROWS, 10 * ROWS)
-            )
-        print(
-            f"{kind}: {small:.1f} s, and {large:.1f} s for ten times the rows ({large / small:.1f}"
-            f" times, {memory:.0f} MB)",
-            flush=True,
-        )
-    if "big_leaf" in options.kinds:
-        print(against_nuts())
+    with tempfile.TemporaryDirectory() as folder, threadpool_limits(1):
+        bench = Bench(Path(folder), options.repeats, options.budget)
+        for name, part in PARTS.items():
+            if name in (options.parts or PARTS):
+                table = part(bench).to_string(float_format="{:.4g}".format)
+                print(f"{name}. {part.__doc__}\n{table}\n", flush=True)
 
 
 if __name__ == "__main__":

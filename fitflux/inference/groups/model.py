@@ -128,8 +128,9 @@ class Grouped:
     def _gathered(
         self, found: list[Stratum], parts: list[list[Array]], count: int, untimed: list[Array]
     ) -> list[Array]:
+        kind = np.result_type(*parts[0], 0.0).type if parts else float
         return [
-            _joined(found, [part[i] for part in parts], count) if timed else untimed[i]
+            _joined(found, [part[i] for part in parts], count, kind) if timed else untimed[i]
             for i, timed in enumerate(self._timed)
         ]
 

@@ -118,7 +118,7 @@ class Wesely(Scheme):
             return _between(getattr(summer, name) / getattr(leafless, name), green)
 
         in_rain = through_the_year("r_lu_rain") * (summer.r_lu_dew / summer.r_lu_rain)
-        wetted = w.wet * np.where(w.rain, in_rain, through_the_year("r_lu_dew"))
+        wetted = np.where(w.rain, w.wet * in_rain, w.wet * through_the_year("r_lu_dew"))
         upper = (1 - w.wet) * through_the_year("r_lu") / values["r_lu"]
         upper = upper + wetted / values["r_lu_wet"]
         frost: Numeric = 0.0

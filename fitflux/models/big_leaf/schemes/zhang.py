@@ -55,8 +55,8 @@ class Zhang(Scheme):
         dry = zhang.dry_cuticular_conductance(
             lai, w.ustar * (1 - w.wet) / frost, w.rh, values["r_cut_dry"], values["b_rh"]
         )
-        wetted = w.wet * np.where(w.rain, own.r_cut_dew / own.r_cut_rain, 1.0)
+        wetted = np.where(w.rain, w.wet * (own.r_cut_dew / own.r_cut_rain), w.wet)
         wet = zhang.wet_cuticular_conductance(lai, w.ustar * wetted, values["r_cut_wet"])
-        damp = np.where(w.rain, own.r_g_rain, own.r_g_dew) / own.r_g
-        r_g = values["r_g"] * (frost * (1 + w.wet * (damp - 1)))
+        rainy, dewy = (w.wet * (r_g / own.r_g - 1) for r_g in (own.r_g_rain, own.r_g_dew))
+        r_g = values["r_g"] * (frost * (1 + np.where(w.rain, rainy, dewy)))
         return dry + wet, 1 / (zhang.in_canopy_resistance(lai, w.ustar, values["r_ac0"]) + r_g)
