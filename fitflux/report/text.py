@@ -7,7 +7,7 @@ import pandas as pd
 
 from fitflux.evaluation.records import SensitivityAbout
 from fitflux.report.numbers import is_finite, number
-from fitflux.study.checklist import lines_to_add
+from fitflux.study.checklist import fairest_scores, lines_to_add
 from fitflux.study.summary import Summary
 
 if TYPE_CHECKING:
@@ -72,14 +72,13 @@ def result_text(result: "Result", truth: dict[str, float] | None = None) -> str:
     ]
     if summary["rows"]["read"]:
         lines += ["", f"{summary['rows']['used']:,} of {summary['rows']['read']:,} rows used."]
-    scores = [
-        s["mae"] for name, s in summary["skill"].items() if name in ("literature", "calibrated")
-    ]
-    if scores and None not in scores:
-        lines.append(
-            f"Mean absolute error of the flux: {scores[0]:.3g} {summary['model']['flux_unit']} "
-            f"with literature constants, {scores[1]:.3g} calibrated."
-        )
+    if skill := summary["skill"]:
+        published, (scores, label) = skill["literature"]["mae"], fairest_scores(skill)
+        if published is not None and scores["mae"] is not None:
+            lines.append(
+                f"Mean absolute error of the flux: {published:.3g} {summary['model']['flux_unit']} "
+                f"with literature constants, {scores['mae']:.3g} calibrated ({label})."
+            )
     if cures := lines_to_add(summary):
         lines += ["", "Put this under [parameters], and fit again:", *(f"  {x}" for x in cures)]
     return "\n".join(lines + bullets("Warnings", summary["warnings"]))
