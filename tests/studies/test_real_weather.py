@@ -44,7 +44,11 @@ def estimates(table, model, rng):
 
 
 def assert_recovered(found, truth, widest):
-    assert abs(found["median"] - truth) < 3 * found["sd"] < widest * truth
+    """The width is judged without the allowance for the correction's error, a tenth of it."""
+    allowance = 0.1 * (found["optimum"] - found["uncorrected"])
+    assert (
+        abs(found["median"] - truth) < 3 * np.sqrt(found["sd"] ** 2 - allowance**2) < widest * truth
+    )
 
 
 def test_the_gradient_method(weather):
