@@ -65,8 +65,13 @@ def scores(estimated, measured):
     return {"n": len(both), "r": both.corr().iloc[0, 1], "error_percent": 100 * error}
 
 
-def both_constants(result, among):
-    rows = result.predictions.loc[among, ["measured", "flux_literature", "flux"]].dropna()
+def bare_fluxes(result, table):
+    """The paper's question is of the formula, so the weather is given no say."""
+    return result.predictions.assign(flux=result.predict(table)["flux_untamed"])
+
+
+def both_constants(result, table, among):
+    rows = bare_fluxes(result, table).loc[among, ["measured", "flux_literature", "flux"]].dropna()
     columns = {"Wesely": "flux_literature", "site": "flux"}
     return pd.DataFrame({name: scores(rows[c], rows["measured"]) for name, c in columns.items()}).T
 
@@ -104,7 +109,7 @@ def deposition_velocities(fit, study, table, heat):
     fluxes = pd.DataFrame({"eddy covariance": rows["eddy_covariance"]})
     for name, result in results.items():
         fluxes[f"{name}, literature"] = result.predictions["flux_literature"]
-        fluxes[f"{name}, calibrated"] = result.predictions["flux"]
+        fluxes[f"{name}, calibrated"] = bare_fluxes(result, table)["flux"]
     return fluxes.mul(rows["vd_eddy_covariance"] / rows["eddy_covariance"], axis=0)
 
 
@@ -151,7 +156,7 @@ def main(out, quick):
             f"{site} first half", studies[scalar].updated(validation={"start": middle}), table
         )
         later[site, scalar] = both_constants(
-            half, half.predictions["dropped"] == "validation period"
+            half, table, half.predictions["dropped"] == "validation period"
         )
 
     write("ratio_method", ratios, ["site", "scalar", "reference"], columns=True)
@@ -160,7 +165,10 @@ def main(out, quick):
     for scalar, published in BORDEN.items():
         constants[SIMULATED, scalar]["published"] = published
     write("constants", constants, ["site", "scalar"])
-    skill = {key: both_constants(r, r.predictions["used"]) for key, r in fits.items()}
+    skill = {
+        (site, scalar): both_constants(r, sites[site][1], r.predictions["used"])
+        for (site, scalar), r in fits.items()
+    }
     write("skill", skill, ["site", "scalar", "constants"])
     write("independent_period", later, ["site", "scalar", "constants"])
     ustar = {
