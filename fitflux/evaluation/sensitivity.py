@@ -173,7 +173,8 @@ class _Analysis:
 
     def sobol(self, draws: Array | None, samples: int, seed: int) -> None:
         """Of the rank of the trimmed mean, which a few wild corners of the ranges cannot rule."""
-        space, count = self.space, len(self.rows[TIME])
+        # The indices are for independent inputs, so a pooled prior's correlations are left out.
+        space, count = Space(self.space.parameters), len(self.rows[TIME])
         outcome = _outcome(
             self.model,
             take(self.rows, np.sort(stream(seed, "sobol").permutation(count)[:_SOBOL_ROWS])),

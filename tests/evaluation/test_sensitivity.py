@@ -135,3 +135,24 @@ def test_a_result_is_analysed_on_other_data_if_they_are_given():
     found = fitflux.sensitivity(result, data=later)
     assert found.about["day"] == pytest.approx(100 * slope + level)
     assert found.about["night"] == pytest.approx(-90 * slope + level)
+
+
+def pooled_prior(correlation, **constants):
+    """For `LINE`, from each constant's median and sd."""
+    parameters = {
+        name: {"scale": "linear", "median": median, "sd": sd}
+        for name, (median, sd) in constants.items()
+    }
+    definition = {"kind": LINE, "scalar": "heat"}
+    matrix = [[1, correlation], [correlation, 1]]
+    return {"title": "", "definition": definition, "parameters": parameters, "correlation": matrix}
+
+
+def test_sobol_indices_leave_out_the_correlation_of_a_pooled_prior():
+    pooled = pooled_prior(-0.9, slope=(1, 0.1), level=(0, 5))
+    table = fitflux.sensitivity(study(LINE, priors={"pooled": pooled}), data=line_data(0)).table
+    sobol = table[table["analysis"] == "sobol"].set_index("input")
+    # Each moves the mean by 5 at one sd, and a range ends at the prior's 0.1 and 99.9 %.
+    assert sobol["sobol_first"].tolist() == pytest.approx([0.5, 0.5], abs=0.06)
+    ranges = sobol[["range_low", "range_high"]].to_numpy().ravel()
+    assert ranges == pytest.approx([0.691, 1.309, -15.45, 15.45], abs=0.01)
