@@ -171,3 +171,11 @@ def test_bounds_that_the_pooled_prior_cannot_have_name_the_pool(folder, least):
         fitflux.prepare(study, tower.table)
     cured = study.updated(parameters={"alpha": {"prior": "uniform"}})
     assert fitflux.prepare(cured, tower.table).study.parameters["alpha"].mean is None
+
+
+def test_another_pool_replaces_the_studys_own_whole(folder):
+    """As a batch's grid does it, with a pool that has been read already."""
+    study = simulated("gradient").study.updated(priors={"pooled": folder})
+    other = study.priors.pooled.model_dump()
+    other |= {"parameters": {"beta": other["parameters"]["beta"]}, "correlation": [[1.0]]}
+    assert study.updated(priors={"pooled": other}).priors.pooled.model_dump() == other

@@ -291,5 +291,6 @@ def _merged(old: dict[str, Any], new: dict[str, Any]) -> dict[str, Any]:
     merged = dict(old)
     for key, value in new.items():
         both_tables = isinstance(value, dict) and isinstance(old.get(key), dict)
-        merged[key] = _merged(old[key], value) if both_tables else value
+        # A pool is one value: its correlations go by the order of its own constants.
+        merged[key] = _merged(old[key], value) if both_tables and key != "pooled" else value
     return {key: value for key, value in merged.items() if value is not None}
