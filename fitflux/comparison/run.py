@@ -22,6 +22,7 @@ from fitflux.errors import InputError
 from fitflux.models.diagnostics import Figure, Panel, Series
 from fitflux.study.config.messages import blaming
 from fitflux.study.config.spec import Study
+from fitflux.study.groups import without_groups
 from fitflux.study.problem import findings, prepare
 from fitflux.study.result import Result
 from fitflux.study.store.serialise import serialise
@@ -52,8 +53,7 @@ def compare(study: Study, results: Sequence[Result], data: Any = None) -> Compar
                 "Give one number, and with [data] start and end a period in which it holds."
             )
         # Nothing is fitted here, so no period is held out and no constant has groups.
-        plain = {name: {"by": None} for name, spec in study.parameters.items() if spec.by}
-        problem = prepare(study.updated(validation=None, parameters=plain), data)
+        problem = prepare(without_groups(study).updated(validation=None), data)
         return _Run(Tower(problem), results).comparison()
 
 

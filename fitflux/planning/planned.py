@@ -16,6 +16,7 @@ from fitflux.planning.windows import rank_pairs, score_windows
 from fitflux.plotting import Plotted
 from fitflux.progress import progress_line
 from fitflux.study.config.spec import Study
+from fitflux.study.groups import without_groups
 from fitflux.study.problem import Problem, prepare
 from fitflux.study.simulation import simulate_study
 from fitflux.study.store.folder import claimed
@@ -111,7 +112,7 @@ def plan(
     unrecorded = data is None and not study.data.path
     notes = _notes(study, unrecorded)
     # A window of weeks cannot tell groups apart, so every constant has one value here.
-    plain = study.updated(parameters={name: {"by": None} for name in study.parameters})
+    plain = without_groups(study)
     with progress_line(progress) as show, threadpool_limits(1):
         say = show or (lambda text: None)
         problem = _simulated_problem(plain) if unrecorded else prepare(plain, data)

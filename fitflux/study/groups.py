@@ -23,6 +23,12 @@ def groupings(study: Study, space: Space) -> dict[str, Grouping]:
     }
 
 
+def without_groups(study: Study) -> Study:
+    """The study with one value for each constant. One that had groups is still fitted."""
+    plain = {name: {"by": None, "vary": True} for name, spec in study.parameters.items() if spec.by}
+    return study.updated(parameters=plain)
+
+
 def without_a_group(study: Study, space: Space, rows: Rows) -> list[tuple[str, Array]]:
     """The reason, and the mask, of rows that cannot be fitted for want of a wind direction."""
     for name, grouping in groupings(study, space).items():

@@ -97,3 +97,9 @@ def test_what_cannot_be_simulated_is_named(site, model, said):
     site = {"canopy_height": 20, "measurement_height": 30} | site
     with pytest.raises(fitflux.InputError, match=f"cannot be simulated.*{said}"):
         fitflux.plan(fitflux.Study(site=site, model=model))
+
+
+def test_a_constant_that_only_by_set_free_is_still_fitted():
+    grouped = study(LINE, parameters={"idle": {"by": "month"}})
+    table = fitflux.plan(grouped, data=line_data(0, rows=48 * 14)).table
+    assert list(table.filter(like="_width")) == ["slope_width", "level_width", "idle_width"]

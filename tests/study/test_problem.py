@@ -156,3 +156,14 @@ def test_a_screen_may_name_a_column_as_its_file_does(table, tmp_path):
     assert "WS2m" not in fitflux.read(tmp_path / "t.csv")
     study = simulated("gradient").study.updated(screen={"ranges": {"WS2m": [0, 5]}})
     assert not fitflux.prepare(study, tmp_path / "t.csv").used[:10].any()
+
+
+@pytest.mark.parametrize("every", [{"vary": False}, {"expr": "0"}])
+def test_one_intervals_by_wins_over_what_holds_every_interval(every):
+    tower = fitflux.simulate_tower(days=4, model={"heights": [24.0, 30.0, 45.0]})
+    parameters = {"offset": every, "offset_24_30": {"by": ["2021-05-03"]}}
+    names = fitflux.prepare(tower.study.updated(parameters=parameters), tower.table).space.names
+    assert [name for name in names if name.startswith("offset")] == [
+        "offset_24_30_before_2021_05_03",
+        "offset_24_30_from_2021_05_03",
+    ]

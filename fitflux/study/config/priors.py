@@ -11,7 +11,7 @@ from fitflux import __version__
 from fitflux.errors import InputError
 from fitflux.models.base import Model
 from fitflux.models.parameter import Parameter
-from fitflux.study.config.sections import ParameterSpec
+from fitflux.study.config.sections import ParameterSpec, stated_keys
 
 POOL_FORMAT = 1
 # A positive constant whose bounds are this far apart is known by ratios.
@@ -122,9 +122,7 @@ def pooled_specs(
         constant = pooled.parameters[pooled_name(p)]
         prior = "log_normal" if constant.scale == "log" else "normal"
         ours = {"prior": prior, "mean": constant.median, "sd": constant.sd}
-        stated: dict[str, Any] = {}
-        for name in (name for name in (p.group, p.name) if name in specs):
-            stated |= specs[name].model_dump(exclude_none=True)
+        stated = stated_keys(p, specs)
         if all(stated.get(key, value) == value for key, value in ours.items()):
             _check_bounds(p, constant, stated)
             own = specs[p.name].model_dump(exclude_none=True) if p.name in specs else {}

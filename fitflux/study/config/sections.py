@@ -99,9 +99,8 @@ def resolve_parameters(
         )
     resolved = []
     for default in defaults:
-        stated = _stated(default, specs)
-        if stated.pop("by", None) and "expr" not in stated:
-            stated = {"vary": True, "expr": None} | stated
+        stated = stated_keys(default, specs)
+        stated.pop("by", None)
         resolved.append(_checked(_with_changes(default, stated)))
     return resolved
 
@@ -109,12 +108,14 @@ def resolve_parameters(
 def stated_groups(parameters: list[Parameter], specs: dict[str, ParameterSpec]) -> dict[str, By]:
     """The ``by`` of each resolved parameter that has one and is fitted."""
     fitted = (p for p in parameters if p.vary and p.expr is None)
-    return {p.name: by for p in fitted if (by := _stated(p, specs).get("by"))}
+    return {p.name: by for p in fitted if (by := stated_keys(p, specs).get("by"))}
 
 
-def _stated(parameter: Parameter, specs: dict[str, ParameterSpec]) -> dict[str, Any]:
+def stated_keys(parameter: Parameter, specs: dict[str, ParameterSpec]) -> dict[str, Any]:
+    """Its own keys over those for every interval. ``by`` implies that it is fitted."""
     stated: dict[str, Any] = {}
     for name in (name for name in (parameter.group, parameter.name) if name in specs):
+        stated |= {"vary": True, "expr": None} if specs[name].by else {}
         stated |= specs[name].model_dump(exclude_none=True)
     return stated
 
