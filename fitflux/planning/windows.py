@@ -110,9 +110,12 @@ def _pair_problems(problem: Problem) -> dict[tuple[float, float], Problem]:
     problems = {}
     for pair in combinations(heights, 2):
         try:
-            problems[pair] = prepare(stated.updated(model={"heights": list(pair)}), table)
+            own = prepare(stated.updated(model={"heights": list(pair)}), table)
         except InputError:
             continue
+        # A study that names its own columns would read those, whatever the heights.
+        if {found[z] for z in pair} <= set(own.model.needs().drivers):
+            problems[pair] = own
     return problems if len(problems) > 1 else {}
 
 

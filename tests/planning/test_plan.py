@@ -103,3 +103,9 @@ def test_a_constant_that_only_by_set_free_is_still_fitted():
     grouped = study(LINE, parameters={"idle": {"by": "month"}})
     table = fitflux.plan(grouped, data=line_data(0, rows=48 * 14)).table
     assert list(table.filter(like="_width")) == ["slope_width", "level_width", "idle_width"]
+
+
+def test_stated_columns_are_not_ranked_as_other_heights():
+    tower = fitflux.simulate_tower("wind", days=14, model={"heights": [24.0, 40.0, 55.0]})
+    named = {"heights": [24.0, 40.0], "wind_columns": ["WS_24m", "WS_40m"]}
+    assert fitflux.plan(tower.study.updated(**QUICK, model=named), data=tower.table).pairs.empty
