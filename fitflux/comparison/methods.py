@@ -100,6 +100,8 @@ def lent_phi(result: Result, count: int) -> list[Values]:
     """A gradient fit's median, then some draws, for other sensors: so without its offsets."""
     model, points = result.study.build_model(), result.points()
     assert isinstance(model, Gradient)
+    if model.d.follows:
+        raise UnsupportedError("its Φ holds for a d that changes, and here there is one d.")
     space, level = result._space(), {i.offset: 0.0 for i in model.intervals}
     chosen = [result.applied_point(), *some_draws(points, count)]
     return [{**space.values(point), **level} for point in chosen]

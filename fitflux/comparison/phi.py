@@ -131,7 +131,11 @@ def heat_phi(
     model = tower.gradient(HEAT, heights)
     for result in results:
         fitted = result.study.build_model()
-        if isinstance(fitted, Gradient) and fitted.options == model.options:
+        if (
+            isinstance(fitted, Gradient)
+            and fitted.options == model.options
+            and not fitted.d.follows
+        ):
             count = len(jackknife.samples) - 1
             median, *draws = lent_phi(result, count)
             # Scaled so that the jackknife, which inflates a spread by √(n − 1), gives it back.

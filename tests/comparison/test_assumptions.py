@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from made_towers import QUICK
 from pytest import approx
 
 import fitflux
@@ -164,3 +165,14 @@ def test_intervals_hold_the_truth_when_errors_last_all_day():
         held.append(low < 0 < high)
     # Three binomial standard deviations.
     assert np.mean(held) == approx(0.9, abs=0.03)
+
+
+def test_a_fit_over_a_growing_canopy_lends_no_phi():
+    growing = {"canopy_height": [["2021-05-01", 15], ["2021-05-09", 18]], "displacement": None}
+    heat = fitflux.simulate_tower(days=8, site=growing, model={"heights": [24.0, 30.0, 45.0]})
+    fit = fitflux.fit(heat.study.updated(**QUICK), data=heat.table)
+    ozone = fitflux.simulate_tower(days=8, model=heat.study.model | {"scalar": "o3"})
+    table = ozone.table.join(heat.table.filter(like="TA_"))
+    comparison = fitflux.compare(ozone.study, results=[fit], data=table)
+    assert "a d that changes" in comparison.left_out["gradient_from_heat"]
+    assert "the Φ of heat in this file" in comparison.tests["subject"].iloc[-1]
