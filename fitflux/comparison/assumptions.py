@@ -15,11 +15,10 @@ from fitflux.comparison.tower import Tower, UnsupportedError, span
 from fitflux.models.diagnostics import Series
 from fitflux.models.parameter import Values, literature_values
 from fitflux.study.result import Result
-from fitflux.tower.derived_columns import impossible
+from fitflux.tower.derived_columns import possible
 from fitflux.tower.rows import MIDDLE
 from fitflux.tower.scalars import HEAT
-from fitflux.tower.table import has
-from fitflux.tower.variables import levels
+from fitflux.tower.table import measured_levels
 
 Record: TypeAlias = dict[str, Any]
 
@@ -124,7 +123,7 @@ def constant_flux(tower: Tower) -> list[Record]:
     records = []
     for name, column in _flux_pairs(tower):
         rows = tower.rows([name, column], "the test of constant flux")
-        own, other = (np.where(impossible(name, rows[n]), np.nan, rows[n]) for n in (name, column))
+        own, other = (possible(name, rows[n]) for n in (name, column))
         # A level that stands in for the flux itself is no second measurement.
         if np.array_equal(own, other, equal_nan=True):
             continue
@@ -149,6 +148,6 @@ def _flux_pairs(tower: Tower) -> list[tuple[str, str]]:
     return [
         (name, column)
         for name in dict.fromkeys((flux, "H", "USTAR"))
-        for height, column in levels(tower.table.columns, name).items()
-        if height > (tower.site.fixed("canopy_height") or 0) and has(tower.table, column)
+        for height, column in measured_levels(tower.table, name).items()
+        if height > (tower.site.fixed("canopy_height") or 0)
     ]

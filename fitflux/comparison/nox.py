@@ -12,14 +12,15 @@ from fitflux.comparison.jackknife import Jackknife
 from fitflux.comparison.methods import method_for
 from fitflux.comparison.phi import FEWEST_ROWS, heat_phi
 from fitflux.comparison.regression import robust_line
-from fitflux.comparison.summaries import counted, daily_cycle
+from fitflux.comparison.summaries import daily_cycle
 from fitflux.comparison.tower import Tower, UnsupportedError, span
 from fitflux.models.diagnostics import Figure, Panel, Series, bin_means
+from fitflux.study.drops import OUTSIDE
 from fitflux.study.problem import screen_rules
 from fitflux.study.result import Result
 from fitflux.tower.rows import MIDDLE, TIME, Rows, hour_of_day
 from fitflux.tower.scalars import scalar_named
-from fitflux.tower.screens import CONDITIONS, first_reasons
+from fitflux.tower.screens import CONDITIONS, counted, first_reasons
 from fitflux.tower.variables import level_name
 
 GASES = NO, NO2, NOX = tuple(scalar_named(name) for name in ("no", "no2", "nox"))
@@ -100,7 +101,7 @@ def _completed(tower: Tower, heights: Sequence[float]) -> Tower:
 def _reasons(tower: Tower, lacking: list[Array]) -> Array:
     """Only the screens on the weather apply: those on the study's own flux would skew a total."""
     problem = tower.problem
-    tests = [("outside the period", problem.reasons == "outside the period")]
+    tests = [(OUTSIDE, problem.reasons == OUTSIDE)]
     tests += [(why, each == why) for each in lacking for why in sorted(set(each) - {""})]
     with np.errstate(all="ignore"):
         tests += [

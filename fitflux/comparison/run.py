@@ -22,13 +22,14 @@ from fitflux.errors import InputError
 from fitflux.models.diagnostics import Figure, Panel, Series
 from fitflux.study.config.messages import blaming
 from fitflux.study.config.spec import Study
+from fitflux.study.drops import OUTSIDE
 from fitflux.study.groups import without_groups
 from fitflux.study.problem import findings, prepare
 from fitflux.study.result import Result
 from fitflux.study.store.serialise import serialise
-from fitflux.tower.derived_columns import impossible
+from fitflux.tower.derived_columns import possible
 from fitflux.tower.rows import MIDDLE, TIME, hour_of_day, month_of_year, take
-from fitflux.tower.screens import ON_THE_GRADIENT
+from fitflux.tower.screens import ON_THE_GRADIENT, counted
 from fitflux.tower.variables import level_name
 
 T = TypeVar("T")
@@ -93,7 +94,7 @@ class _Run:
                 continue
             lost = self.used & (estimate.reasons != "")
             if (left := self.used.sum() - lost.sum()) < FEWEST_ROWS:
-                why = next(iter(summaries.counted(estimate.reasons[lost])), "too few rows")
+                why = next(iter(counted(estimate.reasons[lost])), "too few rows")
                 self.left_out[name] = f"it would leave {left} rows to compare, mostly for: {why}."
                 continue
             self.reasons[lost] = [f"{name}: {why}" for why in estimate.reasons[lost]]
@@ -160,11 +161,8 @@ class _Run:
         heights = sorted({z for estimate in estimates.values() for z in estimate.heights})
         names = [level_name(self.tower.scalar.concentration, z) for z in heights]
         rows = self.tower.rows(names, "the profile")
-        before = (self.reasons != "outside the period") & bool(names)
-        levels = pd.DataFrame(
-            {n: np.where(impossible(n, rows[n]), np.nan, rows[n]) for n in names},
-            range(len(before)),
-        )
+        before = (self.reasons != OUTSIDE) & bool(names)
+        levels = pd.DataFrame({n: possible(n, rows[n]) for n in names}, range(len(before)))
         return summaries.profile_cycle(levels, hour_of_day(rows), before, self.used & before)
 
     def summary(self, statistics: pd.DataFrame, times: pd.DatetimeIndex) -> ComparisonFacts:
@@ -197,7 +195,7 @@ class _Run:
             "rows": {
                 "read": len(self.reasons),
                 "used": len(times),
-                "dropped": summaries.counted(self.reasons),
+                "dropped": counted(self.reasons),
             },
             "screen": tower.study.screen.model_dump(mode="json", exclude_none=True),
             "left_out": self.left_out,

@@ -13,11 +13,6 @@ _PERCENTILES = {"p10": 0.1, "p25": 0.25, "median": 0.5, "p75": 0.75, "p90": 0.9}
 _SCORES = ("median_ratio", "mae", "r")
 
 
-def counted(reasons: Array) -> dict[str, int]:
-    """Rows by the reason that dropped them, most first."""
-    return {str(k): int(v) for k, v in pd.Series(reasons[reasons != ""]).value_counts().items()}
-
-
 def statistics(values: pd.DataFrame, middles: Array, block_days: float | None) -> pd.DataFrame:
     """One row for each column of ``values``. ``ratio`` is of the trimmed means."""
     jackknife = Jackknife.over(middles, np.ones(len(values), bool), block_days)

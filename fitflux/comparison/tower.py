@@ -17,8 +17,8 @@ from fitflux.tower.derived_columns import DerivedColumns
 from fitflux.tower.rows import Rows
 from fitflux.tower.scalars import Scalar, scalar_named
 from fitflux.tower.screens import ON_THE_FLUX
-from fitflux.tower.table import has, period_of
-from fitflux.tower.variables import level_name, levels
+from fitflux.tower.table import measured_levels, period_of
+from fitflux.tower.variables import level_name
 
 _REFERENCES = ("co2", "heat", "h2o")
 _ON_THE_SIZE = ("min_abs_h", *ON_THE_FLUX)
@@ -84,8 +84,7 @@ class Tower:
         return dict(self.derived.rows)
 
     def levels(self, scalar: Scalar) -> list[float]:
-        found = levels(self.table.columns, scalar.concentration)
-        return [height for height, name in found.items() if has(self.table, name)]
+        return list(measured_levels(self.table, scalar.concentration))
 
     def has_levels(self, scalar: Scalar, heights: Iterable[float]) -> bool:
         return set(heights) <= set(self.levels(scalar))

@@ -27,7 +27,7 @@ from fitflux.models.base import Model
 from fitflux.models.parameter import Parameter, Values
 from fitflux.prediction.flux_rows import with_flux
 from fitflux.prediction.predictor import Predictor
-from fitflux.tower.derived_columns import impossible
+from fitflux.tower.derived_columns import possible
 from fitflux.tower.rows import MIDDLE, Rows, take
 
 # The chance of a false alarm, shared among a model's offsets.
@@ -79,7 +79,7 @@ def _readings(
     model: Model, values: Values, rows: Rows, flux: Array, flux_sd: Numeric, offset: Parameter
 ) -> _Readings:
     rows = with_flux(model, rows, flux)
-    rows |= {n: np.where(impossible(n, x), np.nan, x) for n, x in rows.items() if x.dtype == float}
+    rows |= {n: possible(n, x) for n, x in rows.items() if x.dtype == float}
     with np.errstate(all="ignore"):
         expected = model.expected(values, model.prepare(rows, {}))
 

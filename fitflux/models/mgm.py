@@ -35,7 +35,8 @@ from fitflux.tower.geometry import TOO_CLOSE, Geometry
 from fitflux.tower.rows import TIME, Rows, inverse_length, take
 from fitflux.tower.scalars import Scalar
 from fitflux.tower.site import Site
-from fitflux.tower.variables import level_name, levels
+from fitflux.tower.table import measured_levels
+from fitflux.tower.variables import level_name
 
 # Stand-ins for the three profiles of Meyers et al. 1998, which are not at hand.
 _FLUX_ALONE = (
@@ -143,7 +144,7 @@ class ModifiedGradient(ProfileMethod):
         moves = "measurement_height" in self.site.changing
         sonic = self.heights[1] if moves else self.site.fixed("measurement_height")
         winds = {"WS": sonic} if sonic and has(table, "WS") else {}
-        winds |= {name: z for z, name in levels(table.columns, "WS").items() if has(table, name)}
+        winds |= {name: z for z, name in measured_levels(table, "WS").items()}
         if column and not height and not (height := winds.get(column)):
             raise InputError(
                 f'[model] wind_column = "{column}" has no known height. Add wind_height, in metres.'

@@ -14,8 +14,8 @@ from fitflux.physics import air
 from fitflux.tower.geometry import Geometry
 from fitflux.tower.rows import Rows
 from fitflux.tower.scalars import Scalar
-from fitflux.tower.table import has
-from fitflux.tower.variables import level_name, levels
+from fitflux.tower.table import measured_levels
+from fitflux.tower.variables import level_name
 
 FunctionSet: TypeAlias = Literal[
     "duyzer_weststrate", "dyer", "businger", "businger_hogstrom", "beljaars_holtslag"
@@ -43,11 +43,10 @@ class ProfileMethod(Model):
 
     @classmethod
     def outline(cls, table: pd.DataFrame, scalar: Scalar) -> Outline:
-        found = levels(table.columns, scalar.concentration)
-        heights = [height for height, name in found.items() if has(table, name)]
+        heights = list(measured_levels(table, scalar.concentration))
         # Where there is a choice, which levels suit the method is for the user to say.
         options = {"heights": heights if len(heights) == 2 else None}
-        listed = ", ".join(f"{height:g}" for height in found) or "none"
+        listed = ", ".join(f"{height:g}" for height in heights) or "none"
         return Outline(
             ("USTAR", "H", "TA"),
             ("canopy_height", "measurement_height"),

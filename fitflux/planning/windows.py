@@ -16,9 +16,8 @@ from fitflux.inference.posterior import Posterior
 from fitflux.inference.stages import State
 from fitflux.study.config.priors import pooled_name
 from fitflux.study.problem import Problem, prepare
-from fitflux.tower.rows import MIDDLE, take
-from fitflux.tower.table import has
-from fitflux.tower.variables import levels
+from fitflux.tower.rows import MIDDLE, everywhere, take
+from fitflux.tower.table import measured_levels
 
 SEASONS = ("Dec–Feb", "Mar–May", "Jun–Aug", "Sep–Nov")
 _WEEK = np.timedelta64(7, "D")
@@ -39,10 +38,7 @@ def _rest(problem: Problem, posterior: Posterior, seen: Array) -> State:
     target = Target(problem.all_rows, problem.trusted, problem.study.prediction.prior)
     held = problem.trusted & ~seen
     found = held_out_fluxes(posterior, target, seen, held, problem.study.sampler.seed)
-    everywhere = {name: np.full(len(seen), np.nan) for name in found}
-    for name, column in found.items():
-        everywhere[name][held] = column
-    return everywhere
+    return {name: everywhere(held, column) for name, column in found.items()}
 
 
 def _errors(flux: Array, measured: Array, scored: Array) -> dict[str, float]:
@@ -102,13 +98,12 @@ def score_windows(problem: Problem, say: Callable[[str], None]) -> tuple[pd.Data
 def _pair_problems(problem: Problem) -> dict[tuple[float, float], Problem]:
     """The study at each pair of the file's levels that its model accepts."""
     table, stated = problem.table, problem.study.as_stated()
-    found = levels(table.columns, problem.model.scalar.concentration)
-    heights = [z for z, name in found.items() if has(table, name)] if problem.model.heights else []
+    found = measured_levels(table, problem.model.scalar.concentration)
     # Keys that name one interval mean nothing at other heights.
     per_interval = [p.name for p in problem.space.parameters if p.name != pooled_name(p)]
     stated = stated.updated(parameters=dict.fromkeys(per_interval))
     problems = {}
-    for pair in combinations(heights, 2):
+    for pair in combinations(found if problem.model.heights else (), 2):
         try:
             own = prepare(stated.updated(model={"heights": list(pair)}), table)
         except InputError:

@@ -5,6 +5,7 @@ from typing import Any
 from fitflux.models.diagnostics import Table
 from fitflux.report.blocks import Block
 from fitflux.report.numbers import percent, stated
+from fitflux.study.drops import HELD_OUT, OUTSIDE
 from fitflux.study.result import Result
 
 # {} stands for the screen's setting.
@@ -30,8 +31,8 @@ _SCREENS = {
     "max_vd": "deposition over {} times what turbulence can deliver",
 }
 _OTHERS = {
-    "outside the period": "outside the study's start and end",
-    "validation period": "kept out of the fit, for validation",
+    OUTSIDE: "outside the study's start and end",
+    HELD_OUT: "kept out of the fit, for validation",
     "calm air": "calm air: u* is zero",
 }
 

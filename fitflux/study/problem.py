@@ -96,9 +96,7 @@ class Problem:
     @property
     def dropped(self) -> dict[str, int]:
         """Rows by the first reason that dropped them, most first."""
-        return {
-            str(k): int(v) for k, v in pd.Series(self.reasons[~self.used]).value_counts().items()
-        }
+        return screens.counted(self.reasons)
 
     @property
     def observed(self) -> Array:

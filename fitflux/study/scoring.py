@@ -20,8 +20,8 @@ from fitflux.prediction.predictive_errors import calibrated_ranges, with_stand_i
 from fitflux.prediction.predictor import PredictiveErrors, Predictor
 from fitflux.study.drops import HELD_OUT
 from fitflux.study.problem import Problem
-from fitflux.tower.derived_columns import impossible
-from fitflux.tower.rows import MIDDLE, TIME, take
+from fitflux.tower.derived_columns import possible
+from fitflux.tower.rows import MIDDLE, TIME, everywhere, take
 
 
 @dataclass(frozen=True)
@@ -33,12 +33,6 @@ class Scored:
     spread: PredictiveErrors | None
     weather: list[str]
     splits: dict[str, Split]
-
-
-def _everywhere(mask: Array, values: Array) -> Array:
-    column = np.full(len(mask), np.nan)
-    column[mask] = values
-    return column
 
 
 def score(
@@ -53,9 +47,7 @@ def score(
     model, rows, used, trusted = problem.model, problem.all_rows, problem.used, problem.trusted
     if not model.predicts_flux:
         return Scored({}, {}, None, [], splits)
-    measured = np.where(
-        impossible(model.flux_column, rows[model.flux_column]), np.nan, rows[model.flux_column]
-    )
+    measured = possible(model.flux_column, rows[model.flux_column])
     predictor = Predictor(model, applied, take(rows, trusted), problem.study.prediction.prior)
     learnt = predictor.learn(posterior.likelihood.errors)
     learnt, by_source = with_stand_ins(predictor, learnt, problem.table, rows, trusted)
@@ -103,7 +95,7 @@ def score(
     skills["weather_alone"] = scores(weather, used & np.isfinite(flux))
     if model.inverse:
         skills["calibrated_untamed"] = scores(fluxes.plain)
-    skills |= {f"from_{source}": scores(_everywhere(trusted, f)) for source, f in by_source.items()}
+    skills |= {f"from_{source}": scores(everywhere(trusted, f)) for source, f in by_source.items()}
     if (period := problem.reasons == HELD_OUT).any():
         skills["validation"] = scores(own.flux, period)
         skills["validation"]["coverage"] = covered(own.low, own.high, period)
@@ -142,6 +134,6 @@ def predictions_table(
                 "scale": 1 / np.where(weight > 0, weight, np.nan),
             }
             columns |= {
-                f"{name}_{number}": _everywhere(used, values) for name, values in own.items()
+                f"{name}_{number}": everywhere(used, values) for name, values in own.items()
             }
     return pd.DataFrame(columns, index=pd.DatetimeIndex(problem.all_rows[TIME], name=TIME))

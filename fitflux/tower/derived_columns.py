@@ -24,7 +24,7 @@ from fitflux.tower.site import Site
 from fitflux.tower.stuck import flat_runs, is_stepped
 from fitflux.tower.sun import cos_zenith
 from fitflux.tower.table import has as has
-from fitflux.tower.table import origin_of, period_lengths
+from fitflux.tower.table import measured_levels, origin_of, period_lengths
 from fitflux.tower.variables import FLUXES, levels, split_name, variable_of
 
 # 0 where the latent heat flux in L was measured, 1 where gap-filled, 2 where there is none.
@@ -49,7 +49,8 @@ def first_sound(table: pd.DataFrame, columns: Iterable[str]) -> str | None:
     return None
 
 
-def _possible(name: str, values: Array) -> Array:
+def possible(name: str, values: Array) -> Array:
+    """The values, with NaN for those that are `impossible`."""
     return np.where(impossible(name, values), np.nan, values)
 
 
@@ -107,12 +108,12 @@ class DerivedColumns:
                 values = None
             if values is None:
                 values = np.full(len(self.table), np.nan)
-            self.rows[name] = _possible(name, values)
+            self.rows[name] = possible(name, values)
 
     def values(self, name: str) -> Array:
         """A column for a recipe, not kept in ``rows``: NaN where it is absent or impossible."""
         found = self._find(name, "")
-        return np.full(len(self.table), np.nan) if found is None else _possible(name, found)
+        return np.full(len(self.table), np.nan) if found is None else possible(name, found)
 
     def finds(self, name: str) -> bool:
         """Whether the table has any value for this column, or for one that stands in for it."""
@@ -142,7 +143,7 @@ class DerivedColumns:
         if name == LE_FOR_L:
             return self._latent_heat_for_length()
         if name == RAIN_LAST_DAY and has(self.table, "P"):
-            rain = pd.Series(_possible("P", self._own("P")), self.table.index)
+            rain = pd.Series(possible("P", self._own("P")), self.table.index)
             return rain.rolling("24h").sum().to_numpy()
         if name == "LAI" and self.site.lai is not None:
             return self._leaf_area(user)
@@ -158,7 +159,7 @@ class DerivedColumns:
     def _trend(self, name: str, user: str) -> Array | None:
         if (level := self._find(name, user)) is None or len(level) < 2:
             return None
-        return np.gradient(_possible(name, level), self.rows[TIME].astype(float))
+        return np.gradient(possible(name, level), self.rows[TIME].astype(float))
 
     def _own(self, name: str) -> Array:
         self.sources.add(name)
@@ -185,7 +186,7 @@ class DerivedColumns:
         """The column that stands in for an absent one: NEE for FC, or the nearest level."""
         if name == "FC" and has(self.table, "NEE"):
             return "NEE"
-        profile = {z: c for z, c in levels(self.table.columns, name).items() if has(self.table, c)}
+        profile = measured_levels(self.table, name)
         # The levels of a variable in the soil are depths.
         sonic = self.site.fixed("measurement_height")
         target = 0.0 if name in _IN_SOIL else sonic or max(profile or [0.0])
@@ -227,7 +228,7 @@ class DerivedColumns:
         if ta is None or known is None:
             return None
         self.say(f"The file has no {name}, so it is worked out from {other} and TA.")
-        ta, known = _possible("TA", ta), _possible(other, known)
+        ta, known = possible("TA", ta), possible(other, known)
         if name == "VPD":
             return air.vpd_from_relative_humidity(known / 100, ta + ZERO_CELSIUS) / 100
         return 100 * air.relative_humidity_from_vpd(known * 100, ta + ZERO_CELSIUS)
@@ -237,7 +238,7 @@ class DerivedColumns:
         for source in ("H2O", "TA", "PA"):
             if (values := self._find(source, "")) is None or np.isnan(values).all():
                 return None
-            known.append(_possible(source, values))
+            known.append(possible(source, values))
         self.say(f"The file has no {name}, so it is worked out from H2O, TA and PA.")
         fraction, ta, pressure = known
         vapour = fraction * pressure  # mmol mol⁻¹ times kPa is Pa

@@ -51,6 +51,13 @@ def take(rows: Rows, which: Array) -> Rows:
     return {name: column[positions] for name, column in rows.items()}
 
 
+def everywhere(mask: Array, values: Array) -> Array:
+    """The values of the rows that a mask picked, put back among all the rows; NaN in the others."""
+    column = np.full(len(mask), np.nan)
+    column[mask] = values
+    return column
+
+
 def random_error_column(column: str) -> str:
     return f"{column}_RANDUNC"
 

@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 
 from fitflux.arrays import Array
 from fitflux.errors import InputError
@@ -58,6 +59,11 @@ def first_reasons(count: int, tests: Iterable[tuple[str, Array]]) -> Array:
         reasons[marked & free] = name
         free &= ~marked
     return reasons
+
+
+def counted(reasons: Array) -> dict[str, int]:
+    """Rows by the reason that dropped them, most first."""
+    return {str(k): int(v) for k, v in pd.Series(reasons[reasons != ""]).value_counts().items()}
 
 
 def _outside(values: Array, limits: tuple[float, float]) -> Array:

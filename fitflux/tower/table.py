@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from fitflux.arrays import Array
-from fitflux.tower.variables import PERIOD
+from fitflux.tower.variables import PERIOD, levels
 
 
 class TableAttrs(TypedDict, total=False):
@@ -55,3 +55,8 @@ def origin_of(table: pd.DataFrame) -> str:
 def has(table: pd.DataFrame, column: str) -> bool:
     """Whether the table holds any value under this name."""
     return column in table and bool(table[column].notna().any())
+
+
+def measured_levels(table: pd.DataFrame, base: str) -> dict[float, str]:
+    """The profile columns of `base` that hold any value, by height [m], lowest first."""
+    return {z: name for z, name in levels(table.columns, base).items() if has(table, name)}

@@ -16,8 +16,8 @@ from fitflux.tower.geometry import Geometry
 from fitflux.tower.rows import STABILITY_COLUMNS, STUCK, Rows, inverse_length, take
 from fitflux.tower.scalars import HEAT
 from fitflux.tower.site import Site
-from fitflux.tower.table import has
-from fitflux.tower.variables import level_name, levels
+from fitflux.tower.table import has, measured_levels
+from fitflux.tower.variables import level_name
 
 # Columns that are positive by day, in the order in which they are trusted to tell day from night.
 DAYLIGHT_COLUMNS = ("NETRAD", "daytime", "SW_IN", "PPFD_IN")
@@ -63,8 +63,8 @@ def _above_canopy(table: pd.DataFrame, site: Site, base: str) -> dict[float, str
     top = geometry.d if top is None else top
     return {
         z: name
-        for z, name in levels(table.columns, base).items()
-        if has(table, name) and not np.any(geometry.level(z) <= top)
+        for z, name in measured_levels(table, base).items()
+        if not np.any(geometry.level(z) <= top)
     }
 
 

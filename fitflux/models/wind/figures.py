@@ -23,7 +23,7 @@ from fitflux.models.diagnostics import (
 from fitflux.models.parameter import Values
 from fitflux.physics import gradient, wind
 from fitflux.tower.geometry import Geometry
-from fitflux.tower.rows import MIDDLE, Rows, inverse_length, take, zeta
+from fitflux.tower.rows import MIDDLE, Rows, inverse_length, month_of_year, take, zeta
 
 if TYPE_CHECKING:
     from fitflux.models.wind.model import WindProfile
@@ -155,7 +155,7 @@ def _roughness(model: "WindProfile", fitted: Fitted) -> list[Figure | Table]:
     ) / geometry.unit("roughness")  # fmt: skip
     label = f"{name} (dimensionless)" if model.z0.follows else "z0 (m)"
     sector = (rows.get("WD", np.nan * implied) + _SECTOR / 2) % 360 // _SECTOR * _SECTOR
-    month = rows[MIDDLE].astype("datetime64[M]").astype(int) % 12 + 1.0
+    month = month_of_year(rows)
     by_sector, by_month = (_quartiles(groups, implied) for groups in (sector, month))
     panels = []
     for x_label, points in (("wind direction (degrees)", by_sector), ("month", by_month)):

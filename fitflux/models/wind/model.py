@@ -26,8 +26,8 @@ from fitflux.tower.geometry import Geometry
 from fitflux.tower.rows import Rows, inverse_length
 from fitflux.tower.scalars import MOMENTUM, Scalar
 from fitflux.tower.site import Site
-from fitflux.tower.table import has, origin_of
-from fitflux.tower.variables import level_name, levels
+from fitflux.tower.table import has, measured_levels, origin_of
+from fitflux.tower.variables import level_name
 
 # In metres: smoother than any natural surface, and the start where no canopy height suggests one.
 _LEAST_ROUGHNESS, _BARE_ROUGHNESS = 1e-6, 0.01
@@ -91,7 +91,7 @@ class WindProfile(Model):
 
     @classmethod
     def outline(cls, table: pd.DataFrame, scalar: Scalar) -> Outline:
-        found = [z for z, name in levels(table.columns, "WS").items() if has(table, name)]
+        found = list(measured_levels(table, "WS"))
         listed = ", ".join(f"{z:g}" for z in found)
         return Outline(
             ("WS", "H", "TA"),
@@ -117,7 +117,7 @@ class WindProfile(Model):
 
     def check_table(self, table: pd.DataFrame) -> None:
         """The nearest level may stand in for WS elsewhere, but here the height is the point."""
-        found = [z for z, name in levels(table.columns, "WS").items() if has(table, name)]
+        found = list(measured_levels(table, "WS"))
         stands_in = self.columns == ("WS",) and not has(table, "WS")
         if stands_in and found and self.site.measurement_height not in found:
             raise InputError(
