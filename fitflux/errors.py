@@ -39,3 +39,9 @@ def did_you_mean(word: str, known: Iterable[str]) -> str:
     by_folded = {str(name).casefold(): str(name) for name in known}
     near = get_close_matches(word.casefold(), by_folded, n=4, cutoff=0.6)
     return f" Did you mean {', '.join(by_folded[name] for name in near)}?" if near else ""
+
+
+def listed(items: Iterable[str]) -> str:
+    """As in a sentence: "a, b and c"."""
+    *first, last = items
+    return f"{', '.join(first)} and {last}" if first else last

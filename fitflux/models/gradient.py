@@ -7,6 +7,7 @@ import numpy as np
 from pydantic import Field
 
 from fitflux.arrays import Array, Numeric
+from fitflux.errors import listed
 from fitflux.models.base import Needs, Options, Response
 from fitflux.models.buoyancy import solve_flux, stability_drivers
 from fitflux.models.diagnostics import (
@@ -105,7 +106,7 @@ class Gradient(ProfileMethod):
 
     def methods_text(self) -> tuple[str, list[Reference]]:
         sources = FUNCTION_SOURCES[self.options.functions]
-        levels = ", ".join(f"{z:g}" for z in self.heights[:-1]) + f" and {self.heights[-1]:g} m"
+        levels = listed(f"{z:g}" for z in self.heights) + " m"
         return (
             f"The aerodynamic gradient method (as in {DUYZER}) was fitted to the differences "
             f"between adjacent levels at {levels}, as a function of the measured flux, u* and "

@@ -11,7 +11,7 @@ from fitflux.models.diagnostics import Figure, Panel, Series, Table
 from fitflux.physics.air import potential_temperature
 from fitflux.report import numbers
 from fitflux.report.blocks import Block, Picture, Section
-from fitflux.report.dropped import reason_in_words
+from fitflux.report.dropped import reason_in_words, screen_settings
 from fitflux.report.figures import picture
 from fitflux.report.templating import render_template
 from fitflux.study.summary import RowCounts
@@ -218,7 +218,7 @@ def _left_out(comparison: Comparison) -> list[Block]:
 
 
 def _rows(rows: RowCounts, screen: dict[str, Any]) -> Table:
-    settings = screen | {f"ranges.{k}": limits for k, limits in screen.get("ranges", {}).items()}
+    settings = screen_settings(screen)
 
     def in_words(counted: str) -> str:
         method, _, reason = counted.rpartition(": ")

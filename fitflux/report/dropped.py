@@ -41,7 +41,7 @@ def dropped_blocks(result: Result) -> list[Block]:
     rows = result.summary["rows"]
     if not rows["read"]:
         return []
-    screen = screen_settings(result)
+    screen = screen_settings(result.study.screen.model_dump())
     records = [
         {
             "Reason": reason_in_words(reason, screen.get(reason)),
@@ -64,10 +64,9 @@ def dropped_blocks(result: Result) -> list[Block]:
     return blocks
 
 
-def screen_settings(result: Result) -> dict[str, Any]:
+def screen_settings(screen: dict[str, Any]) -> dict[str, Any]:
     """Each screen's setting, under the reason that it gives."""
-    screen = result.study.screen.model_dump()
-    return screen | {f"ranges.{name}": limits for name, limits in (screen["ranges"] or {}).items()}
+    return screen | {f"ranges.{k}": limits for k, limits in (screen.get("ranges") or {}).items()}
 
 
 def reason_in_words(reason: str, setting: Any = None) -> str:

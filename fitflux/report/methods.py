@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterable
 from typing import Self
 
-from fitflux.errors import InputError
+from fitflux.errors import InputError, listed
 from fitflux.models.references import Reference
 from fitflux.report.blocks import Block, Code, Folded
 from fitflux.report.dropped import reason_in_words, screen_settings
@@ -92,11 +92,6 @@ def methods_blocks(result: Result) -> list[Block]:
     return [text.paragraph, text.references, Folded("As BibTeX", [Code(text.bibtex)])]
 
 
-def _listed(items: Iterable[str]) -> str:
-    *first, last = items
-    return f"{', '.join(first)} and {last}" if first else last
-
-
 def _model(result: Result) -> tuple[str, list[Reference]]:
     try:
         model = result.study.build_model()
@@ -106,7 +101,7 @@ def _model(result: Result) -> tuple[str, list[Reference]]:
 
 
 def _data(result: Result) -> list[str]:
-    summary, settings = result.summary, screen_settings(result)
+    summary, settings = result.summary, screen_settings(result.study.screen.model_dump())
     data, rows = summary["data"], summary["rows"]
     software = f"The analysis used fitflux {summary['versions']['fitflux']}."
     if not (data["first"] and data["last"]):
@@ -149,7 +144,7 @@ def _priors(result: Result) -> list[str]:
     sentences = [f"The fitted constants and their priors were: {'; '.join(priors)}."]
     if (pool := study.priors.pooled) and (names := summary.get("pooled_prior")):
         sentences.append(
-            f"The prior of {_listed(names)} was what a hierarchical model of other calibrations "
+            f"The prior of {listed(names)} was what a hierarchical model of other calibrations "
             f"({pool.title}) predicts for a new site, with its correlations."
         )
     if groups := summary.get("groups"):
@@ -157,14 +152,14 @@ def _priors(result: Result) -> list[str]:
             f"{name} by {g['by']} ({len(g['members'])} groups)" for name, g in groups.items()
         )
         sentences.append(
-            f"A value was fitted for each group of {_listed(divided)}, partially pooled about a "
+            f"A value was fitted for each group of {listed(divided)}, partially pooled about a "
             "common mean that had the prior above, with a spread estimated from the data."
         )
     held = [
         f"{name} = {each['expr'] or stated(each['value']) + ' ' + each['unit']}".strip()
         for name, each in summary["held"].items()
     ]
-    return sentences + ([f"The fit held {_listed(held)}."] if held else [])
+    return sentences + ([f"The fit held {listed(held)}."] if held else [])
 
 
 def _errors(result: Result) -> list[str]:
@@ -175,13 +170,13 @@ def _errors(result: Result) -> list[str]:
         shape += f" ({_span(r['nu'] for r in responses)} degrees of freedom)"
     grows = any(response["s1"] > 0 for response in responses)
     sentences = [
-        f"The errors of {_listed(r['name'] for r in responses)} followed {shape} with "
+        f"The errors of {listed(r['name'] for r in responses)} followed {shape} with "
         f"{'a scale that grew linearly with the signal' if grows else 'a constant scale'}, fitted "
         "by maximum likelihood in turn with the constants and then held."
     ]
     if noisy := summary["driver_noise"]:
         sentences.append(
-            f"Random error in {_listed(noisy)} was corrected for by regression calibration "
+            f"Random error in {listed(noisy)} was corrected for by regression calibration "
             f"({CARROLL})."
         )
     if summary["rows"]["used"] and settings.persist:
@@ -215,7 +210,7 @@ def _sampler(summary: Summary) -> list[str]:
     for verdict, words in (("weak", "only weakly"), ("unidentified", "not")):
         if names := [n for n, p in common_estimates(summary).items() if p["verdict"] == verdict]:
             sentences.append(
-                f"{_listed(names)} {'were' if names[1:] else 'was'} {words} identified."
+                f"{listed(names)} {'were' if names[1:] else 'was'} {words} identified."
             )
     return sentences
 
@@ -225,7 +220,7 @@ def _fluxes(summary: Summary) -> list[str]:
     prediction = summary.get("prediction")
     if not (prediction and "calibrated_untamed" in summary["skill"]):
         return []
-    drivers = f" on {_listed(prediction['weather'])}" if prediction["weather"] else ""
+    drivers = f" on {listed(prediction['weather'])}" if prediction["weather"] else ""
     return [
         "Each period's flux was the trimmed mean of its posterior, which joined the likelihood of "
         "the method's own measurement to a heavy-tailed prior from a robust regression of the "
@@ -255,6 +250,6 @@ def _validation(result: Result) -> list[str]:
     if skill and not sentences:
         sentences.append("The fluxes were not tested on data that the fit had not seen.")
     if summary["splits"]:
-        by = _listed(summary["splits"])
+        by = listed(summary["splits"])
         sentences.append(f"To test that they stay constant, the constants were refitted by {by}.")
     return sentences

@@ -1,5 +1,6 @@
 """The verdict on a calibration: a headline, three plain answers, and the checklist's cautions."""
 
+from fitflux.errors import listed
 from fitflux.study.checklist import fairest_scores
 from fitflux.study.constants import common_estimates
 from fitflux.study.summary import Estimate, Summary, Verdict
@@ -40,19 +41,15 @@ def verdict(summary: Summary, has_levels: bool, adds_up: bool = True) -> Verdict
     answers = {"constants": _constants(common_estimates(summary))}
     if summary["skill"] and fairest_scores(summary["skill"])[0]["mae"] is not None:
         answers["half_hour"] = _single_periods(summary)
-        answers |= {"total": _totals(summary)} if adds_up else {"mean": _means(summary)}
+        answers["total" if adds_up else "mean"] = _spans(summary, adds_up)
     headline = " ".join([_HEADLINES[level], *alerts])
     return {"level": level, "headline": headline, "answers": answers, "text": text}
-
-
-def _listed(names: list[str]) -> str:
-    return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
 
 
 def _swapped(summary: Summary, has_levels: bool) -> list[str]:
     responses = summary["errors"]["responses"] if has_levels else []
     if names := [each["name"] for each in responses if (each["r"] or 0) < _REVERSED]:
-        return [f"The levels look swapped, or the flux's sign: {_listed(names)} runs backwards."]
+        return [f"The levels look swapped, or the flux's sign: {listed(names)} runs backwards."]
     return []
 
 
@@ -68,7 +65,7 @@ def _on_bounds(summary: Summary) -> list[str]:
         if p["verdict"] == "weak"
         and min(p["optimum"] - p["min"], p["max"] - p["optimum"]) < _ON_A_BOUND * p["sd"]
     ]
-    return [f"{_listed(names)} {'sit' if names[1:] else 'sits'} on a bound."] if names else []
+    return [f"{listed(names)} {'sit' if names[1:] else 'sits'} on a bound."] if names else []
 
 
 def _weather_alone(summary: Summary) -> list[str]:
@@ -88,10 +85,10 @@ def _constants(parameters: dict[str, Estimate]) -> str:
     known = [name for name, p in parameters.items() if p["verdict"] == "identified"]
     others = [name for name in parameters if name not in known]
     if not others:
-        return f"Yes: the data settle {_listed(known)}."
+        return f"Yes: the data settle {listed(known)}."
     if not known:
         return "No: the data settle none of them."
-    return f"In part: the data settle {_listed(known)}, but not {_listed(others)}."
+    return f"In part: the data settle {listed(known)}, but not {listed(others)}."
 
 
 def _single_periods(summary: Summary) -> str:
@@ -103,21 +100,14 @@ def _single_periods(summary: Summary) -> str:
     return answer + ("" if inside is None else f" The 90 % intervals held {100 * inside:.0f} %.")
 
 
-def _means(summary: Summary) -> str:
-    scores = summary["skill"]["cross_validated"]
-    if scores.get("total_error") is None:
-        return _totals(summary)
-    return (
-        f"Means of {summary['model']['label']} over held-out spans of about "
-        f"{scores['total_days']:.0f} days were off by {scores['total_error']:.0f} %."
-    )
-
-
-def _totals(summary: Summary) -> str:
+def _spans(summary: Summary, adds_up: bool) -> str:
     scores = summary["skill"]["cross_validated"]
     if scores.get("total_error") is None:
         return "Not tested, as no part of the record was held out."
-    return (
-        f"Totals over held-out spans of about {scores['total_days']:.0f} days were off by "
-        f"{scores['total_error']:.0f} % of the gross flux (up and down added together)."
+    off = (
+        f"over held-out spans of about {scores['total_days']:.0f} days were off by "
+        f"{scores['total_error']:.0f} %"
     )
+    if adds_up:
+        return f"Totals {off} of the gross flux (up and down added together)."
+    return f"Means of {summary['model']['label']} {off}."

@@ -10,7 +10,7 @@ import pandas as pd
 from pydantic import Field, field_validator
 
 from fitflux.arrays import Array, Numeric
-from fitflux.errors import InputError
+from fitflux.errors import InputError, listed
 from fitflux.models.base import Model, Needs, Options, Outline, Response
 from fitflux.models.buoyancy import stability_drivers
 from fitflux.models.diagnostics import Figure, Fitted, Table
@@ -92,12 +92,12 @@ class WindProfile(Model):
     @classmethod
     def outline(cls, table: pd.DataFrame, scalar: Scalar) -> Outline:
         found = list(measured_levels(table, "WS"))
-        listed = ", ".join(f"{z:g}" for z in found)
+        named = ", ".join(f"{z:g}" for z in found)
         return Outline(
             ("WS", "H", "TA"),
             ("canopy_height", "measurement_height"),
             {"heights": found if len(found) == 1 else None} if found else {},
-            hints={"heights": f"m: one or more, all above the canopy. The file has {listed}"},
+            hints={"heights": f"m: one or more, all above the canopy. The file has {named}"},
         )
 
     @property
@@ -263,10 +263,10 @@ class WindProfile(Model):
 
     def methods_text(self) -> tuple[str, list[Reference]]:
         sources = FUNCTION_SOURCES[self.options.functions]
-        levels = " and ".join(", ".join(f"{z:g}" for z in self.heights).rsplit(", ", 1))
+        levels = f" at {listed(f'{z:g}' for z in self.heights)} m" if self.heights else ""
         return (
             f"The logarithmic wind profile, corrected for stability ({cited(*sources)}), was "
-            f"fitted to the wind speed{f' at {levels} m' if levels else ''}, as a function of the "
+            f"fitted to the wind speed{levels}, as a function of the "
             "measured u* and Obukhov length."
         ), sources
 
