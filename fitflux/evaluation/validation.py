@@ -142,13 +142,10 @@ class Refitter:
         return {"centre": posterior.centre, "sd": np.sqrt(np.diag(posterior.covariance()))}
 
     def _described(self, label: str, mask: Array, centre: Array, sd: Array) -> Part:
-        space = self.common
-        low, value, high = (
-            space.to_natural(np.clip(centre + k * sd, 0, 1)) for k in (-1.645, 0, 1.645)
-        )
+        low, value, high = self.common.interval(centre, sd)
         estimates: dict[str, PartEstimate] = {
             name: {"value": value[i], "low": low[i], "high": high[i]}
-            for i, name in enumerate(space.names)
+            for i, name in enumerate(self.common.names)
         }
         return {"label": str(label), "rows": int((mask & self.used).sum()), "parameters": estimates}
 

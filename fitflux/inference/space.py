@@ -57,6 +57,10 @@ class Space:
         warped = self._origin + self._width * box
         return np.where(self._log, np.exp(np.where(self._log, warped, 0.0)), warped)
 
+    def interval(self, centre: Array, sd: Array) -> list[Array]:
+        """The 5, 50 and 95 % points of a normal in the box, in the parameters' own units."""
+        return [self.to_natural(np.clip(centre + k * sd, 0, 1)) for k in (-1.645, 0, 1.645)]
+
     def stretch(self, natural: Array) -> Array:
         """d(natural)/d(box) along each axis."""
         return self._width * np.where(self._log, natural, 1.0)

@@ -9,7 +9,7 @@ import pandas as pd
 
 from fitflux.arrays import Array
 from fitflux.errors import InputError
-from fitflux.evaluation.skill import coverage
+from fitflux.evaluation.skill import coverage, skill, total_error
 from fitflux.evaluation.validation import Target, held_out_fluxes
 from fitflux.inference.calibration import calibrate
 from fitflux.inference.posterior import Posterior
@@ -41,17 +41,6 @@ def _rest(problem: Problem, posterior: Posterior, seen: Array) -> State:
     return {name: everywhere(held, column) for name, column in found.items()}
 
 
-def _errors(flux: Array, measured: Array, scored: Array) -> dict[str, float]:
-    error, both = flux - measured, np.isfinite(flux + measured)
-    return {
-        "mae": float(np.abs(error[scored & both]).mean()),
-        "ape": float(
-            100 * np.abs(error[scored & both]).sum() / np.abs(measured[scored & both]).sum()
-        ),
-        "total_error": float(100 * abs(error[both].sum()) / np.abs(measured[both]).sum()),
-    }
-
-
 def windows(problem: Problem) -> list[tuple[int, np.datetime64]]:
     """(weeks, first day): 1, 2, 4 weeks and so on, from the first day and then once a month."""
     days = problem.all_rows[MIDDLE][problem.used].astype("datetime64[D]")
@@ -74,15 +63,12 @@ def score_windows(problem: Problem, say: Callable[[str], None]) -> tuple[pd.Data
             continue
         posterior = _refit(problem, seen, centre)
         rest, sd = _rest(problem, posterior, seen), np.sqrt(np.diag(posterior.covariance()))
-        low, value, high = (
-            problem.space.to_natural(np.clip(posterior.centre + k * sd, 0, 1))
-            for k in (-1.645, 0, 1.645)
-        )
+        low, value, high = problem.space.interval(posterior.centre, sd)
         month = int(day.astype("datetime64[M]").astype(int) % 12 + 1)
         record = {"weeks": weeks, "season": SEASONS[month % 12 // 3], "start": day}
-        record |= {"rows": (seen & problem.used).sum()} | _errors(
-            rest["flux"], measured, problem.used
-        )
+        scores = skill(*(x[problem.used] for x in (rest["flux"], measured, time)))
+        record |= {"rows": (seen & problem.used).sum(), "mae": scores["mae"], "ape": scores["ape"]}
+        record["total_error"] = total_error(rest["flux"], measured, np.zeros(len(time)))
         record["coverage"] = coverage(rest["low"], rest["high"], measured)
         for axis, name in enumerate(problem.space.names):
             record |= {name: value[axis], f"{name}_width": high[axis] - low[axis]}
@@ -124,15 +110,10 @@ def rank_pairs(problem: Problem, say: Callable[[str], None]) -> pd.DataFrame:
             halves = [_rest(own, _refit(own, half), half)["flux"] for half in (~odd, odd)]
             fluxes[pair] = np.where(odd, *halves)
     shared = problem.used & np.isfinite(list(fluxes.values())).all(axis=0)
-    measured = np.where(shared, problem.all_rows[problem.model.flux_column], np.nan)
+    measured = problem.all_rows[problem.model.flux_column]
     records = [
-        {
-            "lower": lower,
-            "upper": upper,
-            "rows": shared.sum(),
-            "mae": _errors(flux, measured, shared)["mae"],
-        }
-        for (lower, upper), flux in fluxes.items()
+        (*pair, shared.sum(), np.abs(flux - measured)[shared].mean())
+        for pair, flux in fluxes.items()
         if shared.any()
     ]
     table = pd.DataFrame(records, columns=["lower", "upper", "rows", "mae"])
