@@ -171,18 +171,14 @@ class Model(ABC):
     title: ClassVar[str]
     options_type: ClassVar[type[Options]] = Options
 
-    # True where the response is explained *by* the measured flux (a gradient, a σ), so that
-    # predicting the flux inverts the model. False where the response is the flux in some form.
     inverse: ClassVar[bool] = False
-    # False for a model of something else, such as a canopy's wind profile.
     predicts_flux: ClassVar[bool] = True
     own_scalar: ClassVar[Scalar | None] = None
     follows_heights: ClassVar[bool] = False
     neutral_without_h: ClassVar[bool] = False
-    # How many places the search for the optimum starts from.
     starts: ClassVar[int] = 6
-    # The site and the true constants of `simulate_tower` and `fitflux demo`.
     scenario: ClassVar[Scenario] = Scenario()
+    condition: str = ""
     # Constants added since a release, each with the one whose value it had until then.
     _former_ties: ClassVar[dict[str, str]] = {}
 
@@ -238,9 +234,6 @@ class Model(ABC):
     def valid(self, values: Values) -> Numeric:
         """Whether the values meet the conditions that bounds cannot express (see ``condition``)."""
         return True
-
-    # The rule that `valid` applies, in words, for error messages.
-    condition: str = ""
 
     @property
     def flux_column(self) -> str:

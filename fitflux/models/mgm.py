@@ -38,11 +38,11 @@ from fitflux.tower.site import Site
 from fitflux.tower.table import measured_levels
 from fitflux.tower.variables import level_name
 
-# Stand-ins for the three profiles of Meyers et al. 1998, which are not at hand.
 _FLUX_ALONE = (
     "With no wind inside the canopy it rests on slight changes of the flux with stability, which "
     "the noise left in u* imitates, so its interval can miss."
 )
+# Stand-ins for the three profiles of Meyers et al. 1998, which are not at hand.
 _STAND_IN_SHAPES = {"low": (2.0, 4.0), "middle": (3.0, 3.0), "high": (7.0, 2.0)}
 
 

@@ -30,10 +30,10 @@ class Parameter:
         The published value, to compare the fit with.
     vary : bool
         Whether it is fitted, unless the study says otherwise.
-    prior : {"uniform", "log_uniform", "normal"}
+    prior : {"uniform", "log_uniform", "normal", "log_normal"}
         The prior's shape between the bounds.
     mean, sd : float, optional
-        Those of a normal prior.
+        Those of a normal prior. Of a log-normal one, its median and the sd of its logarithm.
     expr : str, optional
         Ties it to other constants, as in "8 * alpha".
     remedy : str

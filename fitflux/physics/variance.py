@@ -50,7 +50,6 @@ class WeaverFit(NamedTuple):
 
     a1: float
     a2: float
-    iterations: int
     converged: bool
 
 
@@ -291,13 +290,7 @@ def _near_neutral_root(length: Numeric, shift: Numeric) -> Numeric:
 
 
 def weaver_fit(
-    sigma: Array,
-    ustar: Array,
-    zeta: Array,
-    flux: Array,
-    a1: float = A1,
-    a2: float = A2,
-    max_iterations: int = 100,
+    sigma: Array, ustar: Array, zeta: Array, flux: Array, max_iterations: int = 100
 ) -> WeaverFit:
     """Fit a1 and a2 by repeated regression through the origin.
 
@@ -316,10 +309,6 @@ def weaver_fit(
         Stability, ζ = (z − d)/L [dimensionless].
     flux : numpy.ndarray
         Kinematic flux, F [the scalar's unit × m s⁻¹].
-    a1 : float
-        Where a1 starts [dimensionless].
-    a2 : float
-        Where a2 starts [dimensionless].
     max_iterations : int
         The most steps to take.
 
@@ -334,16 +323,17 @@ def weaver_fit(
     """
     usable = np.isfinite(sigma + ustar + zeta + flux)
     product, zeta, measured = (sigma * ustar)[usable], zeta[usable], np.abs(flux[usable])
-    for iteration in range(1, max_iterations + 1):
+    a1, a2 = A1, A2
+    for _ in range(max_iterations):
         estimate = product / phi(zeta, a1, a2)
         convective = zeta < -((a2 / a1) ** 3)
         slopes = np.array([_slope(estimate[r], measured[r]) for r in (~convective, convective)])
         fitted = np.array([a1, a2]) / slopes
         # A row on the border can change sides for ever, so the slopes need not reach exactly 1.
         if not np.any(np.abs(slopes - 1) > 1e-3):
-            return WeaverFit(float(fitted[0]), float(fitted[1]), iteration, True)
+            return WeaverFit(float(fitted[0]), float(fitted[1]), True)
         a1, a2 = np.where(np.isnan(fitted), [a1, a2], fitted)
-    return WeaverFit(float(a1), float(a2), max_iterations, False)
+    return WeaverFit(float(a1), float(a2), False)
 
 
 def _slope(x: Array, y: Array) -> float:

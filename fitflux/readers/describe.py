@@ -1,6 +1,5 @@
 """The facts about a tower table that `fitflux inspect` prints."""
 
-from dataclasses import asdict
 from typing import Any
 
 import pandas as pd
@@ -16,12 +15,10 @@ def describe(table: pd.DataFrame) -> dict[str, Any]:
     `start` and `end` are the ends of the first and last period. `gaps` counts the periods that
     have no row, and a column's `share` is that of the rows in which it has a value.
     """
-    findings, attrs = check_table(table), attrs_of(table)
-    said = {finding.message for finding in findings}
+    said, attrs = [finding.message for finding in check_table(table)], attrs_of(table)
     share = table.notna().mean()
     return {
         "format": attrs.get("format"),
-        "files": list(attrs.get("files", [])),
         "rows": len(table),
         "start": f"{table.index[0]:%Y-%m-%d %H:%M}",
         "end": f"{table.index[-1]:%Y-%m-%d %H:%M}",
@@ -33,8 +30,7 @@ def describe(table: pd.DataFrame) -> dict[str, Any]:
             if (v := variable_of(column))
         },
         "unknown": [column for column in table if variable_of(column) is None],
-        "density_sigma": list(attrs.get("density_sigma", [])),
-        "findings": [asdict(finding) | {"fatal": finding.fatal} for finding in findings],
+        "findings": said,
         "notes": [note for note in attrs.get("notes", []) if note not in said],
         "site": dict(attrs.get("site", {})),
     }

@@ -136,7 +136,7 @@ def file_text(facts: dict[str, Any], support: dict[str, dict[str, list[str]]]) -
             else f"{kind}: no; for {nearest} it lacks {', '.join(lacking[nearest])}"
         )
     lines += bullets("Models that the file can support", models)
-    lines += bullets("Warnings", [finding["message"] for finding in facts["findings"]])
+    lines += bullets("Warnings", facts["findings"])
     return "\n".join(lines + bullets("Notes", facts["notes"]))
 
 

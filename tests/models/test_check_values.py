@@ -94,8 +94,10 @@ def test_big_leaf_ozone():
     model, values, rows, surface = sunny_canopy()
     assert surface.weather.par == approx([360])
     assert surface.air == approx([10.07452 + 11.84605], rel=1e-6)
-    assert 1 / sum(model.conductances(values, surface)) == approx([46.78159], rel=1e-6)
-    assert 1 / sum(model.conductances(values | SPEULDERBOS, surface)) == approx([84.11304], 1e-6)
+    assert 1 / sum(model.exchange.conductances(values, surface)) == approx([46.78159], rel=1e-6)
+    assert 1 / sum(model.exchange.conductances(values | SPEULDERBOS, surface)) == approx(
+        [84.11304], 1e-6
+    )
     vd = model.expected(values | SPEULDERBOS, surface)
     assert vd[0] == approx([0.943097], rel=1e-6)
     assert model.flux(values, rows, vd) == approx([-0.00943097 * 40 * moles(15, 100)], rel=1e-5)
@@ -116,13 +118,13 @@ def test_big_leaf_ozone():
 def test_big_leaf_with_its_stomata_shut(weather, leaves):
     model, values, rows, surface = sunny_canopy(**weather)
     soil = 1 / (8 * rows["LAI"] * 15 / 0.5 + 1000)
-    assert sum(model.conductances(values, surface)) == approx(leaves + soil)
+    assert sum(model.exchange.conductances(values, surface)) == approx(leaves + soil)
 
 
 def test_big_leaf_water_vapour():
     model, values, _, surface = sunny_canopy("h2o")
     values |= SPEULDERBOS
-    assert 1 / sum(model.conductances(values, surface)) == approx([79.04764], rel=1e-6)
+    assert 1 / sum(model.exchange.conductances(values, surface)) == approx([79.04764], rel=1e-6)
     # The check rounds Δ, γ and ρ cp, each by under 1 %.
     assert np.ravel(surface.evaporation[3:]) == approx([110, 66, 1220], rel=0.01)
     rounded = replace(surface, evaporation=(*surface.evaporation[:3], 110.0, 66.0, 1220.0))

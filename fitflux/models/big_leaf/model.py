@@ -21,7 +21,6 @@ from fitflux.models.diagnostics import Figure, Fitted, Table
 from fitflux.models.parameter import Parameter, Values
 from fitflux.models.references import Reference
 from fitflux.models.scenario import Scenario
-from fitflux.physics import canopy
 from fitflux.physics.stability import FUNCTION_SETS
 from fitflux.tower.derived_columns import Recipe
 from fitflux.tower.rows import COS_ZENITH, LE_FOR_L, WET_SHARE, Rows
@@ -178,10 +177,6 @@ class BigLeaf(Model):
 
     def prepare(self, rows: Rows, held: Values) -> Surface:
         return self.exchange.surface(rows)
-
-    def conductances(self, values: Values, surface: Surface) -> canopy.Conductances:
-        """The three paths (m s⁻¹)."""
-        return self.exchange.conductances(values, surface)
 
     def expected(self, values: Values, prepared: Surface) -> list[Array]:
         return [self.exchange.response(values, prepared)]

@@ -89,7 +89,9 @@ def test_a_wild_conductance_gives_way_to_the_hours_mean():
 def test_le_is_inverted_to_the_conductance_that_gave_it():
     water = simulated("big_leaf", "none", 6, scalar="h2o")
     known = fitflux.prepare(water.study, water.table)
-    truth = known.model.conductances(water.truth, known.model.prepare(known.rows, {})).stomatal
+    truth = known.model.exchange.conductances(
+        water.truth, known.model.prepare(known.rows, {})
+    ).stomatal
     ozone = water.study.updated(model=MEASURED | {"scalar": "o3"})
     found = fitflux.prepare(ozone, water.table).all_rows[CONDUCTANCE][known.used]
     bright = known.rows["NETRAD"] > 100

@@ -44,7 +44,9 @@ def paths(site, model, **weather):
     weather = {"TA": 25, "RH": 60, "VPD": 10, "USTAR": 0.5, "WS": 3, "PA": 100} | weather
     count = max(map(np.size, weather.values()))
     rows = {name: np.full(count, value, float) for name, value in weather.items()}
-    return built.conductances(literature_values(built.parameters()), built.prepare(rows, {}))
+    return built.exchange.conductances(
+        literature_values(built.parameters()), built.prepare(rows, {})
+    )
 
 
 def wesely_table(gas, site, **weather):
