@@ -57,6 +57,11 @@ class TimeSpec(_Spec):
     @field_validator("zone")
     @classmethod
     def _known_zone(cls, zone: str | None) -> str | None:
+        if str(zone).upper() in ("CET", "EET", "WET", "MET"):
+            raise ValueError(
+                "that name is used both with and without summer time. If the clock keeps summer "
+                'time, name a city, as in "Europe/Stockholm". If it does not, leave zone out'
+            )
         try:
             return zone and ZoneInfo(zone).key
         except (ZoneInfoNotFoundError, ValueError, OSError):

@@ -18,7 +18,7 @@ _WANTED = {
     "bool": _SWITCH,
     "string": 'text in "quotes"',
     "list": "a list in [brackets]",
-    "tuple": "a pair of numbers in [brackets]",
+    "tuple": "a pair in [brackets]",
     "dict": _TABLE,
     "model": _TABLE,
     "date": _DATE,
