@@ -23,6 +23,7 @@ from pathlib import Path
 import lmfit
 import numpy as np
 import pandas as pd
+import tomli_w
 from threadpoolctl import threadpool_limits
 
 import fitflux
@@ -75,6 +76,9 @@ class Bench:
     def command(self, version: str, *arguments) -> tuple[float, float]:
         return self.python(version, "-m", "fitflux", *arguments)[:2]
 
+    def fit(self, version: str, study: Path) -> float:
+        return self.command(version, "fit", study, "--out", tempfile.mkdtemp(dir=self.folder))[0]
+
     def fit_and_apply(self, version: str, study: Path, data: Path) -> dict[str, float]:
         out = Path(tempfile.mkdtemp(dir=self.folder))
         fit = self.command(version, "fit", study, "--out", out / "fit")
@@ -88,8 +92,11 @@ class Bench:
     def saved(self, name: str, study: fitflux.Study, table: pd.DataFrame) -> Path:
         path = self.folder / f"{name}.toml"
         write_table(table, path.with_suffix(".csv"))
-        study = study.updated(data={"path": path.with_suffix(".csv")})
-        path.write_text(study.to_toml(self.folder), encoding="utf-8")
+        # Without the defaults, some of whose keys the release does not know.
+        keys = study.updated(data={"path": path.with_suffix(".csv")}).model_dump(
+            mode="json", exclude_defaults=True, exclude_none=True
+        )
+        path.write_text(tomli_w.dumps(keys), encoding="utf-8")
         return path
 
 
@@ -164,12 +171,7 @@ def big_leaf(bench: Bench) -> pd.DataFrame:
     runs = [("release", "release", studies["as in the release"])]
     runs += [(name, "now", study) for name, study in studies.items()]
     seconds = pd.DataFrame(
-        {
-            name: bench.command(version, "fit", study, "--out", tempfile.mkdtemp(dir=bench.folder))[
-                0
-            ]
-            for name, version, study in runs
-        }
+        {name: bench.fit(version, study) for name, version, study in runs}
         for _ in range(bench.repeats)
     ).median()
     return pd.DataFrame({"seconds": seconds, "ratio": seconds / seconds["release"]})
