@@ -14,13 +14,14 @@ import jax.numpy as jnp  # noqa: E402
 from scipy.special import ndtr, ndtri  # noqa: E402
 
 from fitflux.inference.sampling.proposal import in_probits  # noqa: E402
-from fitflux.physics.canopy import diffusivity_factor  # noqa: E402
+from fitflux.physics.canopy import diffusivity_factor, in_canopy_resistance  # noqa: E402
 
 
 def log_density(posterior):
     """Of the probits of the unit box, where fitflux samples too."""
     likelihood, space, adjustment = posterior.likelihood, posterior.space, posterior.adjustment
     s, held, nu = likelihood.prepared, space.held, likelihood.errors[0].nu
+    w = s.weather
     logarithmic = np.array([p.prior == "log_uniform" for p in space.varying])
     low, high = (np.log(x, where=logarithmic, out=x.copy()) for x in (space.lower, space.upper))
     cold, hot = held["t_low"], held["t_high"]
@@ -31,16 +32,16 @@ def log_density(posterior):
         s.stomata.vpd,
         s.stomata.leaves,
     )
-    shut = np.setdiff1d(np.arange(len(s.lai)), s.stomata.rows)
+    shut = np.setdiff1d(np.arange(len(w.lai)), s.stomata.rows)
     order = np.concatenate([s.stomata.rows, shut])
     alive = (ta > cold) & (ta < hot)
     rising = alive * (ta - cold) * diffusivity_factor("o3")
     log_falling = np.log(np.where(alive, hot - ta, 1.0))
     sunlit, shaded = rising * sunlit_lai * sunlit_light, rising * (lai - sunlit_lai) * shaded_light
-    others = s.wet * s.lai / likelihood.model.resistances["r_wet"] + 1 / (
-        s.r_in_canopy + held["r_soil"]
-    )
-    others, dry_leaves, air = others[order], (~s.wet * s.lai)[order], s.air[order]
+    exchange = likelihood.model.exchange
+    in_canopy = in_canopy_resistance(w.lai, w.ustar, exchange.options.in_canopy_height)
+    others = w.wet * w.lai / exchange.scheme.resistances["r_wet"] + 1 / (in_canopy + held["r_soil"])
+    others, dry_leaves, air = others[order], ((1 - w.wet) * w.lai)[order], s.air[order]
     observed, inverse_scale = likelihood.observed[0][order], likelihood.inverse_scales[0][order]
     slopes, at_peak = adjustment.probes[0][order, :-1], adjustment.probes[0][order, -1]
 

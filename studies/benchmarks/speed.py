@@ -39,10 +39,11 @@ RELEASE = "4d632b4"
 KINDS = ("gradient", "flux_variance", "big_leaf", "mgm")
 ROWS, TARGET = 8000, 4000
 WALKERS, BURN_IN = 32, 200
+PLANT = {"season": True, "soil_water": True}
 BIG_LEAVES = {
     "as in the release": {},
     "zhang": {"model": {"scheme": "zhang"}, "site": {"land_cover": "deciduous_forest"}},
-    "season and soil_water": {"model": {"season": True, "soil_water": True}},
+    "season and soil_water": {"model": PLANT, "truth": {"bucket_size": 60}},
 }
 
 
@@ -163,11 +164,18 @@ def mgm(bench: Bench) -> pd.DataFrame:
 
 def big_leaf(bench: Bench) -> pd.DataFrame:
     """The whole command on a simulated year, with each of the dearer options."""
-    tower = fitflux.simulate_tower("big_leaf", days=365)
-    studies = {
-        name: bench.saved(f"leaf{number}", tower.study.updated(**keys), tower.table)
-        for number, (name, keys) in enumerate(BIG_LEAVES.items())
+    towers = {
+        name: fitflux.simulate_tower("big_leaf", days=365, **keys)
+        for name, keys in BIG_LEAVES.items()
     }
+    studies = {
+        name: bench.saved(f"leaf{number}", tower.study, tower.table)
+        for number, (name, tower) in enumerate(towers.items())
+    }
+    plain = towers["as in the release"]
+    studies["the same, with neither in the tower"] = bench.saved(
+        "neither", plain.study.updated(model=PLANT), plain.table
+    )
     runs = [("release", "release", studies["as in the release"])]
     runs += [(name, "now", study) for name, study in studies.items()]
     seconds = pd.DataFrame(
