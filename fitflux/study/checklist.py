@@ -17,6 +17,8 @@ _LEAST_P = 0.01
 _LARGEST_DRIFT = 10.0
 # A change in an offset, as a share of the typical signal.
 _RUINOUS_STEP = 0.5
+# A share of the days: the heavy-tailed likelihood all but ignores a spell this short.
+_BRIEF_SPELL = 0.05
 # Beyond this share of a constant, the correction is itself in doubt.
 _LARGEST_CORRECTION = 0.5
 
@@ -171,13 +173,21 @@ def change_sentence(history: OffsetHistory) -> str:
         changes = [f"drifts over a range of {span:.2g} {history['unit']}"]
     cure = "The fit follows that."
     if "line" in history:
-        cure = f"That biases the constants. Put {history['line']} under [parameters]."
+        cure = f"That can bias the constants. Put {history['line']} under [parameters]."
     return f"The offset in {history['response']} {' and '.join(changes)}. {cure}"
+
+
+def _is_ruinous(history: OffsetHistory) -> bool:
+    """A large step that the fit does not follow, unless the offset soon came back."""
+    large = _RUINOUS_STEP * history["signal"]
+    astray = np.abs(np.subtract(history["level"], history["used"])) > large / 2
+    stepped = any(abs(step["size"]) > large for step in history["steps"] if not step["fitted"])
+    return stepped and bool(astray.mean() > _BRIEF_SPELL or astray[-1])
 
 
 def _offset_lines(summary: Summary) -> list[Check]:
     histories = summary.get("offsets", {})
-    steps = [(s, h) for h in histories.values() for s in h["steps"] if not s["fitted"]]
+    steps = [s for h in histories.values() for s in h["steps"] if not s["fitted"]]
     meaning = " ".join(change_sentence(h) for h in histories.values() if "line" in h)
     line = _line(
         "Steps or drift in a sensor's offset that the fit does not follow",
@@ -185,7 +195,7 @@ def _offset_lines(summary: Summary) -> list[Check]:
         ("", 0),
         not steps,
         meaning,
-        grave=any(abs(step["size"]) > _RUINOUS_STEP * history["signal"] for step, history in steps),
+        grave=any(map(_is_ruinous, histories.values())),
     )
     line["lines"] = [history["line"] for history in histories.values() if "line" in history]
     return [line] if histories else []

@@ -73,6 +73,21 @@ def test_the_printed_line_cures_a_step(cured):
     )
 
 
+@pytest.mark.parametrize(
+    ("first", "last", "ruinous"),
+    [("2021-06-10", "2021-06-13", False), ("2021-08-05", "2021-08-08", True)],
+    ids=["it comes back", "it stays"],
+)
+def test_four_days_of_a_step_are_ruinous_only_if_it_stays(first, last, ruinous):
+    tower = fitflux.simulate_tower("gradient", days=100, start="2021-05-01")
+    table = tower.table.copy()
+    table.loc[first:last, "TA_35m"] += 0.3
+    summary = fitflux.fit(tower.study.updated(**QUICK), data=table).summary
+    assert first in lines_to_add(summary)[0]
+    assert (summary["verdict"]["level"] == "poor") == ruinous
+    assert summary["parameters"]["alpha"]["median"] == pytest.approx(tower.truth["alpha"], rel=0.05)
+
+
 def test_a_result_with_groups_is_stored_whole(cured, tower, stepped):
     result, out = cured
     loaded = fitflux.load(out)
