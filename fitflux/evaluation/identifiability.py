@@ -10,6 +10,7 @@ from fitflux.inference.likelihood import Likelihood
 from fitflux.inference.optimum import gradient_and_curvature, optimise
 from fitflux.inference.posterior import Posterior
 from fitflux.inference.space import Space
+from fitflux.models.parameter import Parameter
 
 # The posterior's sd as a share of the prior's, above which a parameter is weak or unidentified.
 _WEAK, _UNIDENTIFIED = 0.3, 0.7
@@ -46,6 +47,16 @@ def _trade(posterior: Posterior, draws: Array, axis: int) -> str:
     )
 
 
+def _span(parameter: Parameter, low: float, high: float) -> tuple[bool, str]:
+    """Whether an interval is narrow, and its span in words, if the constant has a scale for it."""
+    if parameter.widest is not None:
+        unit = parameter.unit.replace("day of year", "days")
+        return high - low <= parameter.widest, f"{high - low:.3g} {unit}".strip()
+    if parameter.min >= 0:
+        return 0 < high <= parameter.widest_ratio * low, f"a factor of {high / low:.1f}"
+    return False, ""
+
+
 def _own_verdict(posterior: Posterior, draws: Array, axis: int) -> Verdict:
     space = posterior.space
     parameter = space.varying[axis]
@@ -59,13 +70,13 @@ def _own_verdict(posterior: Posterior, draws: Array, axis: int) -> Verdict:
         return Verdict("weak", parameter.doubt, parameter.remedy)
     if at_limit := _at_limit(posterior, draws, axis):
         return at_limit
+    narrow, span = _span(parameter, low, high)
     # A narrow prior, as from a pool, is meant to matter. A narrow interval is judged as it stands.
-    narrow = parameter.prior.endswith("normal") and 0 < high <= parameter.widest_ratio * low
-    if kept > _WEAK and not (narrow and parameter.min >= 0):
+    if kept > _WEAK and not (narrow and parameter.prior.endswith("normal")):
         reason = f"The prior still matters: {width}.{_trade(posterior, draws, axis)}"
         return Verdict("weak", reason, parameter.remedy)
-    if parameter.min >= 0 and high > parameter.widest_ratio * low:
-        reason = f"Its interval spans a factor of {high / low:.1f}.{_trade(posterior, draws, axis)}"
+    if span and not narrow:
+        reason = f"Its interval spans {span}.{_trade(posterior, draws, axis)}"
         return Verdict("weak", reason, parameter.remedy)
     share = f"{kept:.0%}" if kept >= 0.01 else "under 1%"
     return Verdict(

@@ -55,6 +55,11 @@ class Parameter:
     offset_of : tuple of str
         For a sensor's offset: the columns that read too high by this much. The report then follows
         it through time, and `Result.apply` warns if it has moved.
+    widest : float, optional
+        In place of ``widest_ratio`` where zero is arbitrary, as for a date or °C: the width of its
+        interval above which it is called weak.
+    seasonal : bool
+        Whether it describes the course of the year, so that ``by = "season"`` is no cure for it.
     """
 
     name: str
@@ -78,6 +83,8 @@ class Parameter:
     typical_error: float | None = None
     widest_ratio: float = 1.5
     offset_of: tuple[str, ...] = ()
+    widest: float | None = None
+    seasonal: bool = False
 
 
 def literature_values(parameters: list[Parameter]) -> dict[str, float]:

@@ -5,6 +5,7 @@ from datetime import date
 from fitflux.evaluation.records import OffsetHistory, Split
 from fitflux.evaluation.validation import SPLIT_BY
 from fitflux.inference.groups.grouping import By
+from fitflux.models.parameter import Parameter
 from fitflux.study.config.sections import ParameterSpec
 from fitflux.study.config.spec import Study
 
@@ -27,10 +28,12 @@ def _line(study: Study, constant: str, by: By) -> str:
     return f"{constant} = {_inline(keys | {'by': by})}"
 
 
-def add_split_lines(study: Study, splits: dict[str, Split]) -> None:
+def add_split_lines(study: Study, parameters: list[Parameter], splits: dict[str, Split]) -> None:
     """A constant has one ``by``, so one that has it already gets no line."""
     for name in SPLIT_BY.keys() & splits.keys():
-        free = (key for key in splits[name]["p"] if study.parameters[key].by is None)
+        taken = {p.name for p in parameters if p.seasonal and name == "season"}
+        taken |= {key for key in splits[name]["p"] if study.parameters[key].by is not None}
+        free = (key for key in splits[name]["p"] if key not in taken)
         splits[name]["lines"] = {key: _line(study, key, SPLIT_BY[name]) for key in free}
 
 

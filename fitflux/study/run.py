@@ -77,7 +77,7 @@ def _result(problem: Problem, calibration: Calibration, samples: Samples, stages
         model, applied, take(problem.all_rows, problem.trusted), problem.rows
     )
     add_offset_lines(study, offsets)
-    add_split_lines(study, scored.splits)
+    add_split_lines(study, model.parameters(), scored.splits)
     stages.say("Working out the sensitivity")
     sensitive = sensitivity(
         model, space, problem.rows, (point, draws), study.sensitivity, study.sampler.seed

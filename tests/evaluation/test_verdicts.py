@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from scipy import stats
-from toy_models import LINE, RIDGE, line_data, study, table
+from toy_models import LINE, RIDGE, line_data, study, table, toy
 
 import fitflux
 from fitflux.evaluation.skill import skill
@@ -33,6 +33,17 @@ def test_a_parameter_that_the_data_never_touch_keeps_its_prior(prior, known):
     )
     assert result.parameters["verdict"].tolist() == ["identified", "identified", "unidentified"]
     assert result.summary["verdict"]["level"] != "good"
+
+
+@pytest.mark.parametrize("origin", [3, 300])
+@pytest.mark.parametrize(("widest", "verdict"), [(1, "weak"), (4, "identified")])
+def test_where_zero_is_arbitrary_the_verdict_does_not_hang_on_it(origin, widest, verdict):
+    """960 rows with an sd of 20 give their mean a 90 % interval 2.1 wide."""
+    day = fitflux.Parameter("day", 100, 0, 400, "day of year", widest=widest)
+    kind = toy(f"toy_day_{origin}_{widest}", lambda x, v: x + v["day"], [day], starts=1)
+    found = fit(kind, line_data(0, level=origin, sd=20)).summary["parameters"]["day"]
+    assert found["verdict"] == verdict
+    assert (" days." in found["reason"]) == (verdict == "weak")
 
 
 def test_a_light_response_fitted_to_nights_is_not_known():

@@ -83,17 +83,17 @@ class Plant:
                 Parameter(
                     f"leaf_{name}", day, day - earliest, day - earliest + 365, "day of year",
                     f"when half of the leaves have {verb}",
-                    prior="normal", mean=day, sd=70, remedy=remedy,
+                    prior="normal", mean=day, sd=70, remedy=remedy, widest=30, seasonal=True,
                 ),
                 Parameter(
                     f"leaf_{name}_days", 30, 7, 90, "d",
                     "how long that takes, from a tenth to nine tenths",
-                    prior="log_normal", mean=30, sd=0.8, remedy=remedy,
+                    prior="log_normal", mean=30, sd=0.8, remedy=remedy, seasonal=True,
                 ),
             ]  # fmt: skip
         leafless = Parameter(
             "leafless", 0.15, 0, 1, "", "the share of the canopy that is active out of season",
-            remedy="a record that spans the winter",
+            remedy="a record that spans the winter", seasonal=True,
         )  # fmt: skip
         # Without it, a leafless forest's evaporation would be taken for leaves.
         ground = Parameter(

@@ -15,6 +15,7 @@ from fitflux.models.big_leaf.model import BigLeaf
 from fitflux.models.big_leaf.wetness import leaf_wetness
 from fitflux.models.diagnostics import Fitted
 from fitflux.physics import vegetation
+from fitflux.study.cures import add_split_lines
 from fitflux.tower.derived_columns import DerivedColumns
 from fitflux.tower.scalars import SCALARS
 from fitflux.tower.site import Site
@@ -142,3 +143,13 @@ def test_only_the_papers_own_model_passes_a_wetness_sensor_over():
     assert 'wetness = "sensor"' in " ".join(plain.notes)
     water = fitflux.prepare(tower.study.updated(model={"scalar": "h2o", "season": True}), table)
     assert not table["LEAF_WET"][water.used].any()
+
+
+def test_the_seasons_own_constants_are_not_told_to_differ_by_season():
+    tower = fitflux.simulate_tower("big_leaf", days=10, model={"season": True})
+    problem = fitflux.prepare(tower.study, tower.table)
+    chances = dict.fromkeys(("rs_min", "leaf_out", "leaf_fall_days", "leafless"), 0.0)
+    splits = {name: {"p": chances} for name in ("season", "wind sector")}
+    add_split_lines(problem.study, problem.model.parameters(), splits)
+    assert list(splits["season"]["lines"]) == ["rs_min"]
+    assert list(splits["wind sector"]["lines"]) == list(chances)

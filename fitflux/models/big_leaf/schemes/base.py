@@ -24,6 +24,8 @@ VISIBLE_SHARE = 0.46
 _RESISTANCES = (1.0, 1e6)
 # The sd of the logarithm of a resistance about the literature's: a factor of 3.3 at one sd.
 _LOG_SD = 1.2
+# A temperature whose interval is wider than this (°C) is not settled.
+_WIDEST_DEGREES = 8.0
 _SPRUCE = Jarvis(232, 25, 0.0026, 9, -5, 35)
 SEASONS = "a record that spans both colder and warmer days"
 DRY_NIGHTS, WET_LEAVES = "more dry, turbulent nights", "more rows with wet leaves"
@@ -117,7 +119,7 @@ class Scheme(ABC):
             ),
             Parameter(
                 "t_opt", start.t_opt, 0, 40, "°C", "the best temperature for stomata",
-                remedy=SEASONS,
+                remedy=SEASONS, widest=_WIDEST_DEGREES,
             ),
             *temperature_limits(start.t_low, start.t_high),
         ]  # fmt: skip
@@ -170,11 +172,11 @@ def temperature_limits(t_low: float, t_high: float) -> list[Parameter]:
     return [
         Parameter(
             "t_low", t_low, -30, 15, "°C", "the cold at which stomata shut",
-            literature=t_low, vary=False, remedy=SEASONS,
+            literature=t_low, vary=False, remedy=SEASONS, widest=_WIDEST_DEGREES,
         ),
         Parameter(
             "t_high", t_high, 17.5, 60, "°C", "the heat at which stomata shut",
-            literature=t_high, vary=False, remedy=SEASONS,
+            literature=t_high, vary=False, remedy=SEASONS, widest=_WIDEST_DEGREES,
         ),
     ]  # fmt: skip
 
