@@ -66,7 +66,7 @@ def result_text(result: "Result", truth: dict[str, float] | None = None) -> str:
         _table(table),
     ]
     lines += [
-        f"These hold at {name} = {held['value']:.4g} {held['unit']}."
+        f"These hold at {name} = {held['value']:.4g} {held['unit']}".rstrip() + "."
         for name, held in summary["held"].items()
         if held["slopes"]
     ]
