@@ -20,7 +20,7 @@ from fitflux.tower.rows import MIDDLE, everywhere, take
 from fitflux.tower.table import measured_levels
 
 SEASONS = ("Dec–Feb", "Mar–May", "Jun–Aug", "Sep–Nov")
-_WEEK = np.timedelta64(7, "D")
+_DAY, _WEEK, _MONTH = np.timedelta64(1, "D"), np.timedelta64(7, "D"), np.timedelta64(1, "M")
 # A window leaves at least this share of the record to be scored on.
 _LEAST_LEFT = 1 / 3
 _FEWEST_ROWS = 40
@@ -44,8 +44,8 @@ def _rest(problem: Problem, posterior: Posterior, seen: Array) -> State:
 def windows(problem: Problem) -> list[tuple[int, np.datetime64]]:
     """(weeks, first day): 1, 2, 4 weeks and so on, from the first day and then once a month."""
     days = problem.all_rows[MIDDLE][problem.used].astype("datetime64[D]")
-    first, end = days.min(), days.max() + 1
-    months = np.arange(first.astype("datetime64[M]") + 1, end.astype("datetime64[M]") + 1)[:11]
+    first, end = days.min(), days.max() + _DAY
+    months = np.arange(first.astype("datetime64[M]"), end.astype("datetime64[M]"))[:11] + _MONTH
     starts = [first, *(day for day in months.astype("datetime64[D]") if day - first >= _WEEK)]
     lengths = [2**k for k in range(7) if 2**k * _WEEK / (end - first) <= 1 - _LEAST_LEFT]
     return [(weeks, day) for weeks in lengths for day in starts if day + weeks * _WEEK <= end]

@@ -35,7 +35,7 @@ def tower(days: int, number: int):
     phi = {"alpha": rng.uniform(0.6, 1.1), "beta": rng.uniform(4, 8)}
     common = {
         "days": days,
-        "start": str(np.datetime64("2021-01-01") + rng.integers(365)),
+        "start": str(np.datetime64("2021-01-01") + np.timedelta64(rng.integers(365), "D")),
         "seed": int(rng.integers(2**31)),
         "noise": NOISES[number % len(NOISES)],
     }

@@ -64,7 +64,8 @@ def set_up(kind: str, days: int, start: str) -> dict:
     if not kind.endswith("_maize"):
         return {"kind": "wind", "model": {"heights": []}} if "one_level" in kind else {"kind": kind}
     stages = {0: 0.1, 0.3: 0.5, 0.75: 2.4, 1: 2.5}
-    h = [(str(np.datetime64(start) + round(part * days)), top) for part, top in stages.items()]
+    first, day = np.datetime64(start), np.timedelta64(1, "D")
+    h = [(str(first + round(part * days) * day), top) for part, top in stages.items()]
     return {
         "kind": kind.removesuffix("_maize"),
         "site": {"canopy_height": h, "measurement_height": 4.5, "displacement": None, "lai": None},
@@ -77,7 +78,7 @@ def tower(kind: str, days: int, number: int):
     truth = {name: rng.uniform(*limits) for name, limits in TRUTHS[kind].items()}
     # Stomata need a growing season; the other methods get any time of year.
     first_day = rng.integers(90, 200) if kind == "big_leaf" else rng.integers(365)
-    start = str(np.datetime64("2021-01-01") + first_day)
+    start = str(np.datetime64("2021-01-01") + np.timedelta64(first_day, "D"))
     noise = NOISES[number % len(NOISES)]
     seed, keywords = int(rng.integers(2**31)), set_up(kind, days, start)
     return fitflux.simulate_tower(

@@ -9,6 +9,7 @@ from toy_models import LINE, line_data, study
 
 import fitflux
 from fitflux.planning.advice import advice
+from fitflux.planning.windows import windows
 from fitflux.study.simulation import simulate_study
 
 
@@ -27,6 +28,14 @@ def test_each_window_is_fitted_alone_and_scored_on_the_rest(tmp_path):
     (line,) = found.plot("weeks_error_of_the_total").axes[0].lines
     assert line.get_ydata() == approx(table["total_error"].to_numpy())
     assert found.advice in (tmp_path / "report.html").read_text(encoding="utf-8")
+
+
+def test_windows_start_on_the_first_day_and_then_on_the_first_of_each_month():
+    """From 1 June to 7 August, so that August has room for one week alone."""
+    found = windows(fitflux.prepare(study(LINE), line_data(0, rows=48 * 68)))
+    starts = [(weeks, "2021-06-01", "2021-07-01") for weeks in (2, 4)]
+    starts.insert(0, (1, "2021-06-01", "2021-07-01", "2021-08-01"))
+    assert found == [(weeks, np.datetime64(day)) for weeks, *days in starts for day in days]
 
 
 def test_the_advice_is_the_shortest_that_more_weeks_do_not_better():

@@ -66,7 +66,8 @@ def _daily_rain(
     # The first and the last day are in the record only in part.
     span[1:-1] = np.maximum(span[1:-1], per_day)
     first = columns.rows[MIDDLE].min().astype("datetime64[D]")
-    month = (first + np.arange(len(total))).astype("datetime64[M]").astype(int) % 12
+    dates = first + np.arange(len(total)) * np.timedelta64(1, "D")
+    month = dates.astype("datetime64[M]").astype(int) % 12
     totals, counts = np.bincount(month, total), np.bincount(month, count)
     rate = np.where(
         counts > 15 * per_day, totals / np.maximum(counts, 1), total.sum() / count.sum()
