@@ -80,7 +80,7 @@ def refused(outcome, *words):
             ["tower.csv", "TA has a median", 'unit = "K"'],
         ),
         ({"data": {"path": "towre.csv"}}, ["towre.csv"]),
-        ({"data": {"path": None}}, ["[data] path is missing"]),
+        ({"data": {"path": None}}, ["[data] path is missing", "data=table"]),
     ],
 )
 def test_bad_input_gets_one_message_and_writes_nothing(run, study, tmp_path, changes, words):

@@ -31,7 +31,10 @@ class Data(FileSpec):
 
     def files(self) -> str | list[str]:
         if not self.path:
-            raise InputError('[data] path is missing. Add path = "your file" under [data].')
+            raise InputError(
+                '[data] path is missing. Add path = "your file" under [data], or, from Python, '
+                "give the table by keyword: data=table."
+            )
         return self.path
 
     def read(self, source: Any = None, site: Site | None = None) -> pd.DataFrame:
