@@ -9,7 +9,7 @@ from fitflux.inference.error_model import ErrorModel
 from fitflux.models.base import Model
 from fitflux.models.parameter import Values
 from fitflux.prediction.flux_rows import reasons_without_flux, without_flux
-from fitflux.tower.rows import Rows, take
+from fitflux.tower.rows import Rows, everywhere, take
 
 
 @dataclass(frozen=True)
@@ -50,9 +50,7 @@ class FluxMethod:
 
     def spread_out(self, values: Array) -> Array:
         """From the complete rows to all of them, with NaN for anything not finite."""
-        everywhere = np.full(len(self.complete), np.nan)
-        everywhere[self.complete] = values
-        return np.where(np.isfinite(everywhere), everywhere, np.nan)
+        return everywhere(self.complete, np.where(np.isfinite(values), values, np.nan))
 
     def plain(self, values: Values) -> Array:
         with np.errstate(all="ignore"):

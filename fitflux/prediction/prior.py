@@ -7,7 +7,7 @@ import numpy as np
 from fitflux.arrays import Array
 from fitflux.prediction.regression import Regression
 from fitflux.prediction.weather import RADIATION, clock_names, clock_terms
-from fitflux.tower.derived_columns import impossible
+from fitflux.tower.derived_columns import possible
 from fitflux.tower.rows import TIME, Rows
 
 # Each combination of missing columns has a regression of its own, up to this many.
@@ -41,7 +41,7 @@ class FluxPrior:
         x = np.full((len(rows[TIME]), len(self.columns)), np.nan)
         for axis, name in enumerate(self.columns):
             if name in rows:
-                x[:, axis] = np.where(impossible(name, rows[name]), np.nan, rows[name])
+                x[:, axis] = possible(name, rows[name])
         return x
 
     def _predictors(self, rows: Rows, taken: Array) -> Array:

@@ -7,6 +7,7 @@ from fitflux.report.blocks import Block
 from fitflux.report.numbers import percent, stated
 from fitflux.study.drops import HELD_OUT, OUTSIDE
 from fitflux.study.result import Result
+from fitflux.tower.screens import counted
 
 # {} stands for the screen's setting.
 _SCREENS = {
@@ -57,8 +58,8 @@ def dropped_blocks(result: Result) -> list[Block]:
         blocks.append(Table("", "Each row counts once, under the first reason it met.", records))
     if "no_flux" in result.predictions:
         reasons = result.predictions.loc[result.predictions["used"], "no_flux"]
-        counts = reasons[reasons != ""].value_counts().items()
-        if fluxless := [{"Reason": reason_in_words(str(k)), "Rows": n} for k, n in counts]:
+        counts = counted(reasons.to_numpy()).items()
+        if fluxless := [{"Reason": reason_in_words(k), "Rows": n} for k, n in counts]:
             caption = "They count in the fit, but not in its skill."
             blocks.append(Table("Rows used that give no flux", caption, fluxless))
     return blocks

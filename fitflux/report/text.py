@@ -9,6 +9,7 @@ from fitflux.evaluation.records import SensitivityAbout
 from fitflux.report.numbers import is_finite, number
 from fitflux.study.checklist import fairest_scores, lines_to_add
 from fitflux.study.summary import Summary
+from fitflux.tower.screens import counted
 
 if TYPE_CHECKING:
     from fitflux.evaluation.sensitivity import Sensitivity
@@ -210,7 +211,7 @@ def applied_text(fluxes: pd.DataFrame, budgets: pd.DataFrame, notes: list[str]) 
             f"With the gaps filled from the weather: {total['total_filled']:.4g} {total['unit']} "
             f"(90 %: {total['low_filled']:.4g} to {total['high_filled']:.4g})."
         )
-    reasons = fluxes["reason"][fluxes["reason"] != ""].value_counts()
+    reasons = counted(fluxes["reason"].to_numpy())
     return "\n".join(
         lines
         + bullets(
